@@ -1,0 +1,51 @@
+"""What goes wrong, and the wording that messages share."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+
+class MesError(ValueError):
+    """Bad input of any kind. The message names the place and the remedy."""
+
+
+class OptionError(MesError):
+    """A bad setting. `key` is the path to it, from which a spec finds the line."""
+
+    def __init__(self, message: str, *key: str | int) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class MesWarning(UserWarning):
+    """Something that does not stop the work, but that changes how to read its result."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, MesWarning, stacklevel=3)
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Quote the first few items.
+
+    >>> listing("abc", most=2)
+    "'a', 'b' and 1 more"
+    """
+    names = [repr(str(item)) for item in items]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def suggestion(word: object, valid: Iterable[object]) -> str:
+    """The remedy for an unknown name: the nearest valid one, or else the choices."""
+    choices = {str(choice).lower(): str(choice) for choice in valid}
+    near = difflib.get_close_matches(str(word).lower(), choices, n=1)
+    return f"Did you mean {choices[near[0]]!r}?" if near else f"Choose from {listing(choices.values(), 20)}."
+
+
+def missing_extra(extra: str, purpose: str) -> MesError:
+    """The error for an optional dependency that is not installed."""
+    checkout = Path(__file__).resolve().parent.parent
+    where = checkout if (checkout / "pyproject.toml").exists() else "PATH_OF_YOUR_MES_CLONE"
+    return MesError(f'{purpose} needs the {extra!r} extra. Install it with: pip install "{where}[{extra}]"')

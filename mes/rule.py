@@ -1,0 +1,152 @@
+"""The base of every rule. Options are declared once; validation, schema, saving and docs read them."""
+
+import copy
+import dataclasses
+import functools
+import numbers
+import operator
+import pkgutil
+import types
+from collections.abc import Mapping
+from typing import Any, Generic, Literal, TypeVar, Union, dataclass_transform, get_args, get_origin
+from typing import get_type_hints as type_hints
+
+import numpy as np
+
+from mes.errors import MesError, OptionError, suggestion
+
+_BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+_WORDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text", list: "a list"}
+
+
+def option(*, doc: str, default: Any = dataclasses.MISSING, **bounds: float) -> Any:
+    """Declare an option of a rule; `bounds` are ge, gt, le and lt. Without a default it is required."""
+    return dataclasses.field(default=default, metadata={"doc": doc, "bounds": bounds})
+
+
+@dataclass_transform(kw_only_default=True, field_specifiers=(option,))
+class Rule:
+    """Annotated class attributes are keyword-only options. What `fit` learns is named with a final `_`."""
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(cls, kw_only=True, eq=False)
+
+    def __post_init__(self) -> None:
+        for name, (field, hint) in declared(type(self)).items():
+            value = getattr(self, name)
+            if not _conforms(value, hint):
+                raise OptionError(f"{name} must be {describe(hint)}, not {value!r}.", name)
+            for bound, limit in field.metadata.get("bounds", {}).items():
+                if isinstance(value, numbers.Real) and not getattr(operator, bound)(value, limit):
+                    raise OptionError(f"{name} must be {_BOUNDS[bound]} {limit}, not {value}.", name)
+
+    def options(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in declared(type(self))}
+
+    def summary(self) -> str:
+        """What fitting found, in words for the user; empty where there is nothing to tell."""
+        return ""
+
+
+@functools.cache
+def declared(rule: type) -> dict[str, tuple[dataclasses.Field[Any], Any]]:
+    """Each option's field and type."""
+    hints = type_hints(rule)
+    fields = dataclasses.fields(rule) if dataclasses.is_dataclass(rule) else ()
+    return {field.name: (field, hints[field.name]) for field in fields if field.init}
+
+
+def _conforms(value: Any, hint: Any) -> bool:
+    origin, args = get_origin(hint), get_args(hint)
+    if origin in (Union, types.UnionType):
+        return any(_conforms(value, arg) for arg in args)
+    if origin is Literal:
+        return isinstance(value, str) and value in args
+    if origin is list:
+        is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+        return is_list and all(_conforms(item, args[0]) for item in value)
+    if origin is dict:
+        return isinstance(value, Mapping) and all(_conforms(item, args[1]) for item in value.values())
+    if hint is int:
+        return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if hint is float:
+        return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(float(value)) < np.inf
+    return hint is Any or isinstance(value, origin or hint)
+
+
+def describe(hint: Any) -> str:
+    """A type, in words."""
+    origin, args = get_origin(hint), get_args(hint)
+    if origin in (Union, types.UnionType):
+        return " or ".join(dict.fromkeys(describe(arg) for arg in args if arg is not type(None)))
+    if origin is Literal:
+        return " or ".join(args)
+    if origin is dict:
+        return "a mapping"
+    return _WORDS.get(origin or hint, "a Python object")
+
+
+def resolve(path: str) -> Any:
+    """The object that `package.name` or `module:name` stands for."""
+    try:
+        return pkgutil.resolve_name(path)
+    except MesError:
+        raise
+    except Exception as error:
+        raise OptionError(
+            f"cannot import {path!r} ({type(error).__name__}: {error}). Check the spelling, and that its "
+            "module is installed or lies beside the spec."
+        ) from error
+
+
+R = TypeVar("R", bound=Rule)
+
+
+@dataclasses.dataclass(frozen=True)
+class Registry(Generic[R]):
+    """The rules that one spec key accepts, by name."""
+
+    key: str
+    base: type
+    rules: dict[str, type[R]]
+
+    def build(self, value: Any) -> R:
+        """A fresh rule from a name, a dotted path, a `{rule: name, option: value}` mapping or a rule."""
+        if isinstance(value, self.base):
+            fresh: Any = copy.deepcopy(value)
+            return fresh
+        try:
+            return self._build(dict(value) if isinstance(value, Mapping) else {"rule": value})
+        except OptionError as error:
+            raise OptionError(f"{self.key}: {error}", self.key, *error.key) from error.__cause__
+
+    def _build(self, options: dict[str, Any]) -> R:
+        name = options.pop("rule", None)
+        if not isinstance(name, str):
+            raise OptionError(f"write a rule's name, or {{rule: NAME, ...}}. {suggestion('', self.rules)}")
+        rule = self.find(name)
+        known = declared(rule)
+        for key in options:
+            if key not in known:
+                remedy = suggestion(key, known) if known else "It takes none."
+                raise OptionError(f"{name} has no option {key!r}. {remedy}", key)
+        for key, (field, _) in known.items():
+            if field.default is field.default_factory is dataclasses.MISSING and key not in options:
+                raise OptionError(f"{name} needs an option: write {{rule: {name}, {key}: ...}}.")
+        return rule(**options)
+
+    def find(self, name: str) -> type[R]:
+        if name in self.rules:
+            return self.rules[name]
+        if "." not in name and ":" not in name:
+            raise OptionError(f"there is no rule {name!r}. {suggestion(name, self.rules)}", "rule")
+        rule: type[R] = resolve(name)
+        if not (isinstance(rule, type) and issubclass(rule, self.base)):
+            raise OptionError(f"{name} must be a subclass of mes.{self.base.__name__}.", "rule")
+        return rule
+
+    def name_of(self, rule: Rule) -> str:
+        """The registered name, or the dotted path of a user's own rule."""
+        kind = type(rule)
+        names = (name for name, registered in self.rules.items() if registered is kind)
+        return next(names, f"{kind.__module__}:{kind.__qualname__}")
