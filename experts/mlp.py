@@ -1,0 +1,100 @@
+"""The perceptron of Cordella et al. (1995, section IV): sigmoid hidden units and sigmoid outputs."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import minimize
+from scipy.special import expit, log_expit, softmax
+from sklearn.utils import check_random_state
+
+from experts.learning import (
+    Array,
+    ScoringClassifier,
+    learning_set,
+    merge_repeats,
+    new_rows,
+    require_counts,
+    require_positive,
+)
+
+
+class SigmoidMLP(ScoringClassifier):
+    """One layer of `hidden` sigmoid units, then an independent sigmoid output for each class.
+
+    The outputs need not sum to 1, which is what lets the WR rule see that no class fits. Training runs up to
+    `max_iter` L-BFGS steps on the summed cross-entropy plus `alpha` / 2 times the squared weights.
+    """
+
+    def __init__(
+        self, *, hidden: int = 30, alpha: float = 0.3, max_iter: int = 300, random_state: int | None = None
+    ) -> None:
+        self.hidden = hidden
+        self.alpha = alpha
+        self.max_iter = max_iter
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Learn the weights by back-propagation."""
+        require_counts(self, "hidden", "max_iter")
+        require_positive(self, "alpha")
+        rows, codes, weights = merge_repeats(*learning_set(self, X, y, sample_weight))
+        # One scale for all features: a scale for each would blow up the pixels that are nearly always blank.
+        self.mean_ = np.average(rows, axis=0, weights=weights)
+        self.scale_ = (
+            float(np.sqrt(np.average((rows - self.mean_) ** 2, axis=0, weights=weights).mean())) or 1.0
+        )
+        inputs = (rows - self.mean_) / self.scale_
+        targets = np.eye(len(self.classes_))[codes]
+
+        random = check_random_state(self.random_state)
+        shapes = [(inputs.shape[1] + 1, self.hidden), (self.hidden + 1, len(self.classes_))]
+        start = np.concatenate(
+            [random.normal(0, rows_in**-0.5, rows_in * units) for rows_in, units in shapes]
+        )
+        result = minimize(
+            self._loss,
+            start,
+            args=(inputs, targets, weights),
+            jac=True,
+            method="L-BFGS-B",
+            options={"maxiter": self.max_iter},
+        )
+        self.hidden_weights_, self.output_weights_ = self._layers(result.x)
+        self.n_iter_ = int(result.nit)
+        return self
+
+    def class_scores(self, X: ArrayLike) -> Array:
+        """The raw outputs in [0, 1], shape (n, K)."""
+        return expit(self._logits(X))
+
+    def predict_proba(self, X: ArrayLike) -> Array:
+        """The outputs divided by their sum."""
+        return softmax(log_expit(self._logits(X)), axis=1)
+
+    def _logits(self, X: ArrayLike) -> Array:
+        inputs = (new_rows(self, X) - self.mean_) / self.scale_
+        return _forward(inputs, self.hidden_weights_, self.output_weights_)[1]
+
+    def _layers(self, flat: Array) -> tuple[Array, Array]:
+        """The two weight matrices; the last row of each is the bias."""
+        cut = (self.n_features_in_ + 1) * self.hidden
+        return flat[:cut].reshape(-1, self.hidden), flat[cut:].reshape(self.hidden + 1, -1)
+
+    def _loss(self, flat: Array, inputs: Array, targets: Array, weights: Array) -> tuple[float, Array]:
+        """The penalised cross-entropy per unit of weight, and its gradient."""
+        first, second = self._layers(flat)
+        hidden, logits = _forward(inputs, first, second)
+        loss = weights @ (np.logaddexp(0, logits) - targets * logits).sum(axis=1)
+        output_error = (expit(logits) - targets) * weights[:, None]
+        hidden_error = (output_error @ second[:-1].T) * hidden * (1 - hidden)
+        gradient = []
+        for layer, below, error in ((first, inputs, hidden_error), (second, hidden, output_error)):
+            loss += self.alpha / 2 * (layer[:-1] ** 2).sum()
+            gradient += [(below.T @ error + self.alpha * layer[:-1]).ravel(), error.sum(axis=0)]
+        return loss / weights.sum(), np.concatenate(gradient) / weights.sum()
+
+
+def _forward(inputs: Array, first: Array, second: Array) -> tuple[Array, Array]:
+    hidden = expit(inputs @ first[:-1] + first[-1])
+    return hidden, hidden @ second[:-1] + second[-1]

@@ -1,0 +1,110 @@
+"""The radial basis function network of Mouchère and Anquetil (2006, section 2.1)."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit
+from sklearn.linear_model import LogisticRegression
+from sklearn.utils import check_random_state
+
+from experts.learning import (
+    Array,
+    ScoringClassifier,
+    learning_set,
+    merge_repeats,
+    new_rows,
+    require_counts,
+    require_positive,
+)
+from experts.prototypes import clusters
+
+_ROUNDS = 10
+_OUTPUT_C = 1000.0
+
+
+class RBFNetwork(ScoringClassifier):
+    """Mahalanobis prototypes, learned on each class apart by possibilistic c-means, under a linear layer.
+
+    A prototype's activation is its possibilistic membership 1 / (1 + d²/η), where d is the Mahalanobis
+    distance. Unlike a Gaussian it does not underflow, so distant samples keep their order. Each covariance is
+    moved by `shrinkage` towards the diagonal of the variances within classes.
+    """
+
+    def __init__(
+        self, *, prototypes: int = 2, shrinkage: float = 0.1, random_state: int | None = None
+    ) -> None:
+        self.prototypes = prototypes
+        self.shrinkage = shrinkage
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Learn each class's prototypes, then the output weights."""
+        require_counts(self, "prototypes")
+        require_positive(self, "shrinkage", at_most=1)
+        rows, codes, weights = merge_repeats(*learning_set(self, X, y, sample_weight))
+        if len(self.classes_) < 2:
+            raise ValueError("RBFNetwork needs samples of two classes or more; got one class.")
+        random = check_random_state(self.random_state)
+        variances = _within_class_variances(rows, codes, weights)
+        found = []
+        for code in range(len(self.classes_)):
+            own = rows[codes == code], weights[codes == code]
+            for members in clusters(own[0] / np.sqrt(variances), own[1], self.prototypes, random):
+                found.append((code, *self._possibilistic_c_means(*own, members, variances)))
+        owners, self.centres_, self.whiteners_ = (np.array(column) for column in zip(*found, strict=True))
+        self.prototype_classes_ = self.classes_[owners]
+
+        activations = self._activations(rows)
+        outputs = [
+            LogisticRegression(C=_OUTPUT_C, solver="newton-cholesky").fit(activations, codes == code, weights)
+            for code in range(len(self.classes_))
+        ]
+        self.coef_ = np.concatenate([output.coef_ for output in outputs])
+        self.intercept_ = np.concatenate([output.intercept_ for output in outputs])
+        return self
+
+    def activations(self, X: ArrayLike) -> Array:
+        """The activations μ in (0, 1], shape (n, P), in the order of `prototype_classes_`."""
+        return self._activations(new_rows(self, X))
+
+    def class_scores(self, X: ArrayLike) -> Array:
+        """The weighted sums of activations (eq. 1), brought into [0, 1] by a sigmoid; shape (n, K)."""
+        return expit(self.activations(X) @ self.coef_.T + self.intercept_)
+
+    def _activations(self, rows: Array) -> Array:
+        prototypes = zip(self.centres_, self.whiteners_, strict=True)
+        return np.column_stack([_membership(rows, centre, whitener) for centre, whitener in prototypes])
+
+    def _possibilistic_c_means(
+        self, rows: Array, weights: Array, members: Array, variances: Array
+    ) -> tuple[Array, Array]:
+        """One prototype's centre, and the matrix W for which d²/η = |(x − centre) W|².
+
+        Possibilistic prototypes do not interact (Krishnapuram and Keller, 1993), so each is learned alone,
+        with fuzzifier 2. The metric and η, the mean d², are those of the cluster that it starts from: left
+        free, they grow until all prototypes of a class coincide.
+        """
+        centre = members @ rows / members.sum()
+        scatter = (rows - centre).T * members @ (rows - centre) / members.sum()
+        covariance = (1 - self.shrinkage) * scatter + self.shrinkage * np.diag(variances)
+        whitener = np.linalg.inv(np.linalg.cholesky(covariance)).T
+        # The floor gives a width to a cluster of one row.
+        whitener /= np.sqrt(max(np.trace(whitener.T @ scatter @ whitener), 1.0))
+        for _ in range(_ROUNDS):
+            pull = weights * _membership(rows, centre, whitener) ** 2
+            centre = pull @ rows / pull.sum()
+        return centre, whitener
+
+
+def _membership(rows: Array, centre: Array, whitener: Array) -> Array:
+    return 1 / (1 + (((rows - centre) @ whitener) ** 2).sum(axis=1))
+
+
+def _within_class_variances(rows: Array, codes: Array, weights: Array) -> Array:
+    """Each feature's pooled variance, kept above 0 for features that are constant within every class."""
+    members = (codes == np.unique(codes)[:, None]) * weights
+    means = members @ rows / members.sum(axis=1, keepdims=True)
+    within = np.average((rows - means[codes]) ** 2, axis=0, weights=weights)
+    spread = np.ptp(rows, axis=0)
+    return np.where(spread > 0, np.maximum(within, (spread / 100) ** 2), 1.0)
