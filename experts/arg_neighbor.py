@@ -1,0 +1,111 @@
+"""Nearest neighbour among attributed relational graphs, with a graph distance of our own."""
+
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassifierMixin
+
+from experts.arcs import arc_points
+from experts.learning import Array, learning_set, new_rows
+from experts.structural import ATTRIBUTES, NODES
+
+_POINTS = 5
+_CONTACT = 0.1
+_CONTEXT = 0.5
+
+
+class ARGNeighbor(ClassifierMixin, BaseEstimator):
+    """The class of the nearest learning graph, for rows made by `ARG`.
+
+    Each arc is matched with the most similar arc of the other graph. The distance is the cost of those matches,
+    averaged by arc length and summed over both directions. It is symmetric, 0 between equal graphs and blind to
+    the order of the nodes, but it does not obey the triangle inequality.
+    """
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Keep the graphs as references."""
+        rows, codes, _ = learning_set(self, X, y, None)
+        _decode(rows)
+        self.graphs_, self.graph_classes_ = rows, self.classes_[codes]
+        return self
+
+    def predict(self, X: ArrayLike) -> Array:
+        """The class of the nearest reference."""
+        nearest = np.array([row.argmin() for row in self._distances(X)])
+        return self.graph_classes_[nearest]
+
+    def distances(self, X: ArrayLike) -> Array:
+        """The distance from each graph to each reference, shape (n, references)."""
+        return np.array(list(self._distances(X)))
+
+    def _distances(self, X: ArrayLike) -> Iterator[Array]:
+        queries, query_shares = _embed(new_rows(self, X))
+        references, shares = _embed(self.graphs_)
+        # With the largest graphs first, the references that have a k-th node are a prefix, and padding costs nothing.
+        order = np.argsort(-(shares > 0).sum(axis=1), kind="stable")
+        present = (shares[order] > 0).T
+        nodes = references[order, :, 0].swapaxes(0, 1)[present]
+        nodes = np.vstack([-2 * nodes.T, (nodes**2).sum(axis=1), np.ones(len(nodes))])
+        node_shares = shares[order].T[present]
+        counts = present.sum(axis=1)
+        slots = [slice(stop - count, stop) for count, stop in zip(counts, counts.cumsum(), strict=True)]
+        restore = order.argsort()
+        for query, share in zip(queries, query_shares, strict=True):
+            both_ways = query[share > 0].reshape(-1, query.shape[-1])
+            both_ways = np.column_stack([both_ways, np.ones(len(both_ways)), (both_ways**2).sum(axis=1)])
+            costs = both_ways @ nodes
+            costs = np.sqrt(np.maximum(np.minimum(costs[::2], costs[1::2]), 0))
+            theirs = costs.min(axis=0) * node_shares
+            ours, total = costs[:, slots[0]], theirs[slots[0]]
+            for count, slot in zip(counts[1:], slots[1:], strict=True):
+                np.minimum(ours[:, :count], costs[:, slot], out=ours[:, :count])
+                total[:count] += theirs[slot]
+            yield (total + share[share > 0] @ ours)[restore]
+
+
+def _decode(rows: Array) -> tuple[Array, Array]:
+    """The nodes' attributes (5, n, nodes) and the relations (n, nodes, nodes)."""
+    cut = NODES * len(ATTRIBUTES)
+    if rows.shape[1] == cut + NODES**2:
+        nodes, relations = (
+            rows[:, :cut].reshape(len(rows), NODES, -1),
+            rows[:, cut:].reshape(-1, NODES, NODES),
+        )
+        sizes = nodes[..., 0]
+        if np.isin(relations, range(4)).all() and (sizes >= 0).all():
+            return np.moveaxis(nodes, -1, 0), relations.astype(np.uint8)
+    raise ValueError(
+        f"ARGNeighbor takes the {cut + NODES**2} columns that experts.ARG makes, unchanged; these "
+        f"{rows.shape[1]} columns are not such. Put ARG directly before it, with no scaler between."
+    )
+
+
+def _embed(rows: Array) -> tuple[Array, Array]:
+    """Each node as a vector, for both directions of travel (n, nodes, 2, d), and its share of the length.
+
+    The cost of matching two nodes is the distance between their vectors, in the better direction.
+    """
+    (size, span, orientation, x, y), relations = _decode(rows)
+    length = size.sum(axis=1, keepdims=True)
+    shares = size / np.where(length > 0, length, 1)
+    centres = x + 1j * y
+    centres -= (shares * centres).sum(axis=1, keepdims=True)
+    points = arc_points(centres, size, span, orientation, _POINTS) / _POINTS**0.5
+    meets = np.stack([relations & 1, relations >> 1], axis=2)
+    neighbours = meets * size[:, None, None]
+    total = neighbours.sum(axis=-1)
+    towards = (neighbours * (centres[:, None] - centres[..., None])[:, :, None]).sum(axis=-1)
+    parts = [points.real, points.imag, _CONTACT * (total > 0)]
+    towards *= _CONTEXT / np.where(total > 0, total, 1)
+    parts += [towards.real, towards.imag]
+    vectors = np.stack(
+        [np.concatenate([part[..., ::step] for part in parts], axis=-1) for step in (1, -1)], axis=2
+    )
+    # A blank graph counts as one point, at the centre.
+    shares[length[:, 0] == 0, 0] = 1
+    first = np.argsort(-shares, axis=1, kind="stable")
+    return np.take_along_axis(vectors, first[..., None, None], axis=1), np.take_along_axis(
+        shares, first, axis=1
+    )
