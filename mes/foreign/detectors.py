@@ -1,0 +1,148 @@
+"""Local and global rejection (Homenda, Jastrzebska and Pedrycz, sections 3.2, 4.2 and 4.3)."""
+
+from typing import Any
+
+import numpy as np
+
+from mes.arrays import Floats, Ints
+from mes.errors import OptionError
+from mes.foreign.acceptance import aim, cut_for, share_above
+from mes.foreign.base import Guard, Lesson, Seen
+from mes.foreign.rows import Against, Rows, folds_of, gather, out_of_fold
+from mes.foreign.space import (
+    Model,
+    blamed,
+    fit_space,
+    fitted,
+    last,
+    name_of,
+    standardised,
+    stateless_steps,
+    transformed,
+)
+from mes.rule import option
+
+_C = 8.0
+_UNGUARDED = -1e6
+"""The score in a class that had no native to learn from."""
+
+
+class _Detectors(Guard):
+    """One detector for each region, on standardised features. A subclass says what the regions are."""
+
+    nu: float = option(default=0.01, gt=0, le=1, doc="The one-class SVM's ν (eq. 10); more rejects more.")
+    against: Against | None = option(
+        default=None, doc="The anti-class of a two-class detector. Without it the detector is one-class."
+    )
+    shape: list[int] | None = option(default=None, doc="[height, width] of bitmaps that are not square.")
+    estimator: Any = option(
+        default=None, doc="A novelty detector, or with `against` a binary classifier, in place of the SVM."
+    )
+    accept: float | None = option(
+        default=None, gt=0, le=1, doc="The share of natives to accept. Default: the detector's own boundary."
+    )
+
+    def _regions(self, classes: Ints) -> Ints:
+        raise NotImplementedError
+
+    def fit(self, lesson: Lesson) -> None:
+        self._detector(lesson.seed)  # a wrong estimator is reported before the costly steps run
+        self.descriptors_ = stateless_steps(self.steps, lesson.seed)
+        rows = gather(lesson, self.descriptors_, self.against, self.shape)
+        self.model_ = self._learn(rows, lesson.seed)
+        self.cut_ = 0.0
+        if self.accept is not None:
+            scores = out_of_fold(
+                rows,
+                folds_of(rows, lesson.cv, lesson.seed),
+                lambda known, held: self._scores(self._learn(known, lesson.seed), held.features, held.winner),
+            )[rows.native]
+            self.cut_ = cut_for(self.accept, scores, rows.weight[rows.native])
+            self.reached_ = share_above(scores, self.cut_, rows.weight[rows.native])
+
+    def margin(self, seen: Seen) -> Floats:
+        if not len(seen.winner):
+            return np.zeros(0)
+        features = transformed(self.descriptors_, seen.features)
+        return self._scores(self.model_, features, seen.winner) - self.cut_
+
+    def summary(self) -> str:
+        detectors = self.model_["detectors"]
+        kind = f"against {self.against} outliers" if self.against else "on natives alone"
+        boundary = "Each keeps its own boundary." if len(detectors) > 1 else "It keeps its own boundary."
+        rate = boundary if self.accept is None else aim(self.accept, self.reached_)
+        return f"{len(detectors)} × {name_of(detectors[0])}, trained {kind}. {rate}"
+
+    def _learn(self, rows: Rows, seed: int) -> Model:
+        natives = rows.take(np.flatnonzero(rows.native))
+        steps = (self.steps or [])[len(self.descriptors_) :]
+        space = fit_space(steps, natives.features, natives.y, natives.weight, seed)
+        x, region = standardised(space, rows.features), self._regions(rows.y)
+        regions = np.unique(region[rows.native])
+        detectors, scales = [], []
+        for index in regions:
+            own = (region == index) | ~rows.native
+            target = rows.native[own].astype(int) if self.against else None
+            detectors.append(fitted(self._detector(seed), x[own], target, rows.weight[own]))
+            # One-class scores grow with the size of the class, and one threshold has to serve all classes.
+            spread = 0.0 if self.against else float(_decision(detectors[-1], x[own]).std())
+            scales.append(spread if spread > 1e-9 else 1.0)
+        return {"space": space, "regions": regions, "detectors": detectors, "scales": scales}
+
+    def _scores(self, model: Model, features: Any, winner: Ints) -> Floats:
+        x, region = standardised(model["space"], features), self._regions(winner)
+        scores = np.full(len(x), _UNGUARDED)
+        for index, detector, scale in zip(model["regions"], model["detectors"], model["scales"], strict=True):
+            if (own := region == index).any():
+                scores[own] = _decision(detector, x[own]) / scale
+        return scores
+
+    def _detector(self, seed: int) -> Any:
+        from sklearn.base import is_classifier
+        from sklearn.svm import SVC, OneClassSVM
+
+        from mes.adapters.build import build
+
+        if self.estimator is None:
+            return SVC(C=_C, gamma="auto") if self.against else OneClassSVM(nu=self.nu, gamma="auto")
+        detector = build(self.estimator, seed)
+        if hasattr(last(detector), "novelty"):  # LocalOutlierFactor scores new rows in this mode alone
+            last(detector).novelty = True
+        name = name_of(detector)
+        if hasattr(detector, "__sklearn_tags__") and is_classifier(detector) != bool(self.against):
+            problem = (
+                f"{name} is no classifier, so it cannot learn against an anti-class. Remove `against`."
+                if self.against
+                else f"{name} is a classifier, so it needs an anti-class. Set `against`."
+            )
+            raise OptionError(problem, "estimator")
+        if not (
+            hasattr(detector, "decision_function") or (self.against and hasattr(detector, "predict_proba"))
+        ):
+            raise OptionError(
+                f"{name} has no decision_function. Use a novelty detector, such as "
+                "sklearn.ensemble.IsolationForest, or a binary classifier with `against`.",
+                "estimator",
+            )
+        return detector
+
+
+class Local(_Detectors):
+    """Rejection after classification: each class has a detector, and the winner's decides (Figure 5)."""
+
+    def _regions(self, classes: Ints) -> Ints:
+        return classes
+
+
+class Global(_Detectors):
+    """Rejection before classification: one detector for the natives of all classes (section 3.2)."""
+
+    def _regions(self, classes: Ints) -> Ints:
+        return np.zeros_like(classes)
+
+
+def _decision(detector: Any, x: Floats) -> Floats:
+    with blamed(detector):
+        if hasattr(detector, "decision_function"):
+            return np.asarray(detector.decision_function(x), float)
+        return detector.predict_proba(x)[:, 1] - 0.5

@@ -1,0 +1,131 @@
+"""Natives and outliers in one table, and its folds."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Literal
+
+import numpy as np
+
+from mes.arrays import Array, Bools, Floats, Ints
+from mes.errors import MesError, OptionError
+from mes.folds import assign_folds
+from mes.foreign.base import Lesson, Seen
+from mes.foreign.generators import overlapped, random_pixels, rotated
+from mes.foreign.space import dense, transformed
+
+Against = Literal["known", "rotated", "overlapped", "random"]
+
+OUTLIER = -1
+"""The class code of an outlier."""
+
+_NO_GROUP = np.iinfo(np.int64).min
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`features` have been through the stateless steps. Natives' weights average 1; an outlier's is 1."""
+
+    features: Any
+    posteriors: Floats
+    winner: Ints
+    y: Ints
+    weight: Floats
+    group: Ints
+
+    @property
+    def native(self) -> Bools:
+        return self.y != OUTLIER
+
+    def take(self, rows: Array) -> "Rows":
+        return Rows(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+def gather(
+    lesson: Lesson,
+    descriptors: Sequence[Any],
+    against: Against | None = None,
+    shape: Sequence[int] | None = None,
+    *,
+    observed: bool = False,
+) -> Rows:
+    """The natives that have weight, then the outliers. `observed` runs the ensemble on generated ones."""
+    kept = np.flatnonzero(lesson.weight > 0)
+    if len(kept) < 2:
+        raise MesError(f"the guard has {len(kept)} rows to learn from. Give more rows of weight above 0.")
+    raw = transformed([], lesson.natives.features)[kept]
+    weight = lesson.weight[kept] / lesson.weight[kept].mean()
+    groups = None if lesson.groups is None else lesson.groups[kept]
+    natives = Seen(raw, lesson.natives.winner[kept], lesson.natives.posteriors[kept])
+    first = _rows(natives, descriptors, lesson.y[kept], weight, groups)
+    if against is None:
+        return first
+    if against != "known":
+        made = _generated(dense(raw), against, shape, lesson.seed)
+        blank = Seen(made, np.zeros(len(kept), int), np.full_like(natives.posteriors, np.nan))
+        outliers = lesson.observe(made) if observed else blank
+    elif lesson.outliers is not None and len(lesson.outliers.winner):
+        outliers, groups = lesson.outliers, lesson.outlier_groups
+    else:
+        raise OptionError(
+            "this guard learns from known outliers, and there are none. Name a table of them in "
+            "data.foreign, generate some with `against`, or use a guard that needs none, such as auto.",
+            "against",
+        )
+    count = len(outliers.winner)
+    second = _rows(outliers, descriptors, np.full(count, OUTLIER), np.ones(count), groups)
+    return Rows(*(_stacked(getattr(first, f.name), getattr(second, f.name)) for f in fields(Rows)))
+
+
+def folds_of(rows: Rows, count: int, seed: int) -> Ints:
+    """Each row's fold. An outlier goes with the natives of its group, where there are any."""
+    native, count = rows.native, max(count, 2)
+    grouped = rows.group[native][0] != _NO_GROUP
+    fold = np.zeros(len(native), np.intp)
+    fold[native] = assign_folds(rows.y[native], rows.group[native] if grouped else None, count, seed)
+    count = int(fold.max()) + 1
+    fold_of = dict(zip(rows.group[native].tolist(), fold[native].tolist(), strict=True)) if grouped else {}
+    fold[~native] = [fold_of.get(group, -1) for group in rows.group[~native].tolist()]
+    loose = fold < 0
+    if loose.sum() > 1:
+        groups = rows.group[loose] if len(np.unique(rows.group[loose])) > 1 else None
+        fold[loose] = assign_folds(np.zeros(loose.sum(), int), groups, count, seed)
+    fold[fold < 0] = 0
+    if len(np.unique(fold[~native])) == 1:  # every fold's model needs outliers to learn from
+        if (~native).sum() < 2:
+            raise MesError("the guard cannot hold out any of 1 known outlier. Give more of them, or none.")
+        fold[~native] = assign_folds(np.zeros((~native).sum(), int), None, count, seed)
+    return fold
+
+
+def out_of_fold(rows: Rows, fold: Ints, score: Callable[[Rows, Rows], Floats]) -> Floats:
+    """`score(learning rows, held rows)` for each fold, put back in the order of the rows."""
+    held = [np.flatnonzero(fold == index) for index in np.unique(fold)]
+    parts = [score(rows.take(np.flatnonzero(fold != fold[own[0]])), rows.take(own)) for own in held]
+    return np.concatenate(parts)[np.argsort(np.concatenate(held))]
+
+
+def _rows(seen: Seen, descriptors: Sequence[Any], y: Ints, weight: Floats, groups: Ints | None) -> Rows:
+    group = np.full(len(y), _NO_GROUP) if groups is None else groups.astype(np.int64)
+    features = transformed(descriptors, seen.features)
+    return Rows(features, seen.posteriors, seen.winner, y.astype(np.intp), weight, group)
+
+
+def _generated(bitmaps: Floats, kind: Against, shape: Sequence[int] | None, seed: int) -> Floats:
+    if kind == "rotated":
+        return rotated(bitmaps, shape=shape)
+    if kind == "overlapped":
+        return overlapped(bitmaps, shape=shape, seed=seed)
+    return random_pixels(bitmaps, seed=seed)
+
+
+def _stacked(first: Any, second: Any) -> Any:
+    if first.shape[1:] != second.shape[1:]:
+        raise MesError(
+            f"the known outliers have {second.shape[-1]} columns where the natives have {first.shape[-1]}. "
+            "Give both the same columns."
+        )
+    if hasattr(first, "tocsr") or hasattr(second, "tocsr"):
+        from scipy.sparse import csr_matrix, vstack
+
+        return vstack([csr_matrix(first), csr_matrix(second)], format="csr")
+    return np.concatenate([first, second])
