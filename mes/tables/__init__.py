@@ -1,0 +1,10 @@
+"""The one place that reads and writes tables."""
+
+from mes.tables.parquet import partitions
+from mes.tables.reading import count_rows, read, stream
+from mes.tables.recall import recall
+from mes.tables.source import Source
+from mes.tables.table import Table
+from mes.tables.writer import Writer
+
+__all__ = ["Source", "Table", "Writer", "count_rows", "partitions", "read", "recall", "stream"]

@@ -1,0 +1,102 @@
+"""Columns of cells as labels and as numbers."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mes.arrays import Floats
+from mes.samples import Categories
+
+NUMBER = r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?"
+NOT_A_NUMBER = ("", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none")
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+_NO_TEXT = pa.nulls(1, pa.string())[0]
+
+
+def plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """A column in the simplest type that holds its values, so that there are few cases to tell apart."""
+    kind = column.type
+    if pa.types.is_dictionary(kind):
+        return plain(column.cast(kind.value_type))
+    if str(kind) in ("large_string", "string_view", "null"):
+        return column.cast(pa.string())
+    if pa.types.is_float16(kind):
+        return column.cast(pa.float32())
+    if isinstance(kind, pa.BaseExtensionType):
+        return pa.chunked_array([spelt(column.to_pylist())])
+    return column
+
+
+def spelt(values: Iterable[Any]) -> pa.Array:
+    return pa.array([None if value is None else str(value) for value in values], pa.string())
+
+
+def common_type(kinds: set[type]) -> pa.DataType:
+    """The type for a column of Python values; a mixture is kept as text."""
+    kinds = kinds - {type(None)}
+    known = [({bool}, pa.bool_()), ({int}, pa.int64()), ({int, float}, pa.float64())]
+    return next((kind for allowed, kind in known if kinds and kinds <= allowed), pa.string())
+
+
+def kind_of(value: Any) -> type:
+    """A value's type, for `common_type`. An integer that a float would round is an id, and so text."""
+    return str if type(value) is int and abs(value) > 2**53 else type(value)
+
+
+def typed(values: Sequence[Any], kind: pa.DataType) -> pa.Array:
+    return spelt(values) if kind == pa.string() else pa.array(values, kind)
+
+
+def tidy(column: pa.Array) -> pa.Array:
+    """Without padding, and with null for every kind of empty cell."""
+    if pa.types.is_string(column.type):
+        column = pc.utf8_trim_whitespace(column)
+        if pc.min(pc.binary_length(column)).as_py() == 0:
+            return pc.if_else(pc.equal(column, ""), _NO_TEXT, column)
+    elif pa.types.is_floating(column.type):
+        return pc.if_else(pc.is_nan(column), pa.scalar(None, column.type), column)
+    return column
+
+
+def categories(column: pa.Array, *, from_text: bool) -> Categories:
+    # Tidying the few distinct values is much cheaper than tidying every cell.
+    raw = column.dictionary_encode()
+    distinct = tidy(raw.dictionary).dictionary_encode()
+    recode = np.append(distinct.indices.fill_null(-1).to_numpy(), -1).astype(np.intp)
+    indices = raw.indices.fill_null(-1) if raw.null_count else raw.indices
+    values = distinct.dictionary.to_pylist()
+    if from_text and all(_is_integer(value) for value in values):
+        values = [int(value) for value in values]
+    return Categories(values, recode.take(indices.to_numpy()))
+
+
+def _is_integer(value: Any) -> bool:
+    return isinstance(value, str) and bool(_INTEGER.fullmatch(value)) and -(2**63) <= int(value) < 2**63
+
+
+def is_numeric(kind: pa.DataType) -> bool:
+    checks = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_decimal)
+    return any(check(kind) for check in checks)
+
+
+def numbers(column: pa.Array, marks: str) -> tuple[Floats, list[int]]:
+    """A column as numbers with any of these decimal marks, and the rows that are none."""
+    if is_numeric(column.type):
+        return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False), []
+    if "." in marks:
+        try:
+            return column.cast(pa.float64()).to_numpy(zero_copy_only=False), []
+        except pa.ArrowInvalid:
+            pass
+    # Padding, a word for NaN, a decimal comma or a bad cell: look at each distinct spelling once.
+    raw = column.dictionary_encode()
+    words = pc.replace_substring(pc.utf8_lower(pc.utf8_trim_whitespace(raw.dictionary)), "−", "-")
+    good = pc.match_substring_regex(words, f"^({NUMBER.replace('.,', marks)}|[+-]?inf(inity)?)$")
+    fine = pc.or_(good, pc.is_in(words, pa.array(NOT_A_NUMBER)))
+    words = pc.utf8_ltrim(pc.replace_substring(pc.if_else(good, words, _NO_TEXT), ",", "."), "+")
+    values = words.cast(pa.float64()).take(raw.indices).to_numpy(zero_copy_only=False)
+    return values, pc.indices_nonzero(pc.invert(fine).take(raw.indices)).to_pylist()

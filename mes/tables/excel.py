@@ -1,0 +1,100 @@
+"""One sheet of an xlsx workbook."""
+
+import itertools
+import warnings
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from mes.errors import MesError, listing, missing_extra, suggestion, warn
+from mes.samples import folded
+from mes.tables.cells import common_type, kind_of, typed
+from mes.tables.layout import SAMPLE_ROWS, decimal_marks, find_layout
+from mes.tables.opening import binary, guarded
+from mes.tables.source import Source, qualifier, settings
+from mes.tables.table import Origin, Table
+
+Rows = dict[int, dict[int, Any]]
+"""The filled cells by row number and column position."""
+
+
+def pieces(source: Source, keys: set[str]) -> Iterator[Table]:
+    with guarded(source.path, "an xlsx workbook", Exception):
+        sheet, rows = _load(source)
+    rows = {line: row for line, row in rows.items() if line > (source.skip or 0)}
+    used = sorted({index for row in rows.values() for index in row})
+    sample = [
+        (line, [str(row.get(index, "")).strip() for index in used])
+        for line, row in itertools.islice(rows.items(), SAMPLE_ROWS)
+    ]
+    layout = find_layout(source, sample, keys)
+    lines = np.arange(layout.skip + 1 + (layout.header is not None), max(rows) + 1)
+    columns = []
+    for index in layout.columns:
+        values = [rows.get(line, {}).get(used[index]) for line in lines.tolist()]
+        columns.append(typed(values, common_type(set(map(kind_of, values)))))
+    guess = settings(
+        source, *layout.notes, format="xlsx", sheet=sheet, skip=layout.skip, header=layout.header is not None
+    )
+    # Only numbers that were typed as text have a decimal mark.
+    texts = [(line, [cell for cell in rows[line].values() if isinstance(cell, str)]) for line, _ in sample]
+    origin = Origin(source.path, qualifier(source), lines, text=True, marks=_marks(source, texts))
+    yield Table.of(layout.names, columns, origin, guess)
+
+
+def _marks(source: Source, texts: list[tuple[int, list[str]]]) -> str:
+    """True numbers among text are spelt with a point, so a point is always accepted."""
+    return ".," if decimal_marks(source, texts, ",") == "," else "."
+
+
+def _load(source: Source) -> tuple[str, Rows]:
+    try:
+        from openpyxl import load_workbook
+    except ImportError:
+        raise missing_extra("excel", f"Reading {source.path}") from None
+    with binary(source.path) as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")
+        with closing(load_workbook(file, read_only=True)) as book:
+            sheet = _choose(source, book.worksheets)
+            rows: Rows = {}
+            formulas = set()
+            for cell in _cells(sheet):
+                if cell.value is not None and str(cell.value).strip():
+                    rows.setdefault(cell.row, {})[cell.column] = cell.value
+                    if cell.data_type == "f":
+                        formulas.add((cell.row, cell.column))
+        if formulas:
+            # A formula that no spreadsheet has worked out stays text, and does not pass for an empty cell.
+            with closing(load_workbook(file, read_only=True, data_only=True)) as book:
+                for cell in _cells(book[sheet.title]):
+                    if (cell.value is not None or cell.data_type != "n") and (
+                        cell.row,
+                        cell.column,
+                    ) in formulas:
+                        rows[cell.row][cell.column] = "" if cell.value is None else cell.value
+    return sheet.title, rows
+
+
+def _cells(sheet: Any) -> Iterator[Any]:
+    sheet.reset_dimensions()  # some writers state a size that is too small
+    return itertools.chain.from_iterable(sheet.iter_rows())
+
+
+def _choose(source: Source, sheets: list[Any]) -> Any:
+    if source.sheet is not None:
+        by_number = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
+        choices = by_number | {folded(sheet.title): sheet for sheet in sheets}
+        if folded(str(source.sheet)) not in choices:
+            remedy = suggestion(source.sheet, (sheet.title for sheet in sheets))
+            raise MesError(f"{source.path} has no sheet {source.sheet!r}. {remedy}")
+        return choices[folded(str(source.sheet))]
+    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+    filled = [sheet for sheet in visible if any(cell.value is not None for cell in _cells(sheet))]
+    if len(filled) > 1:
+        warn(
+            f"{source.path} has the sheets {listing(sheet.title for sheet in filled)}, and the first is read. "
+            "Set `sheet` to choose."
+        )
+    return (filled or sheets)[0]

@@ -1,0 +1,111 @@
+"""Several tables as one: joined on an id, or side by side."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mes.arrays import Ints
+from mes.errors import MesError, listing, warn
+from mes.samples import folded
+from mes.tables.table import Home, Origin, Table
+
+
+def spellings(table: Table, name: str) -> pa.Array:
+    """A column that identifies rows, as text, so that the number 3 equals the text "3"."""
+    try:
+        column = table.column(name).cast(pa.string())
+    except pa.ArrowException as error:
+        raise MesError(f"{table.origin}: column {name!r} is neither text nor numbers ({error}).") from error
+    if column.null_count:
+        row = pc.index(column.is_null(), True).as_py()
+        raise MesError(f"{table.where(row, name)} is empty, so the row matches no other. Fill it in.")
+    return column
+
+
+def gather(data: pa.Table, origins: list[Origin], rows: Ints) -> tuple[pa.Table, list[Origin]]:
+    """These rows of some columns and of their origins; -1 gives empty cells."""
+    taken = data.take(pa.array(rows, mask=rows < 0))
+    present = rows >= 0
+    moved = [origin.at(np.zeros(len(rows), np.intp)) for origin in origins]
+    for new, old in zip(moved, origins, strict=True):
+        new.lines[present] = old.lines[rows[present]]
+    return taken, moved
+
+
+def join(tables: Sequence[Table], id: str) -> Table:
+    """Every id of any table, in the order in which they first appear."""
+    keys = [table.find(id) for table in tables]
+    ids = [_unique(table, key) for table, key in zip(tables, keys, strict=True)]
+    everyone = pc.unique(pa.concat_arrays(ids))
+    for table, own in zip(tables[1:], ids[1:], strict=True):
+        if len(own) and len(ids[0]) and not pc.any(pc.is_in(own, ids[0])).as_py():
+            raise MesError(
+                f"{tables[0].origin} and {table.origin} have no {id!r} in common: one has "
+                f"{listing(ids[0][:3])}, the other {listing(own[:3])}. Check the files, and spell ids alike."
+            )
+    parts = []
+    for table, own in zip(tables, ids, strict=True):
+        rows = pc.index_in(everyone, own).fill_null(-1).to_numpy()
+        if absent := len(everyone) - len(own):
+            warn(
+                f"{table.origin} lacks {absent:,} of the {len(everyone):,} ids, such as "
+                f"{listing(everyone.filter(rows < 0)[:3])}. Its columns are empty in those rows."
+            )
+        parts.append(gather(table.data, table.origins, rows))
+    columns = [table.column(key) for table, key in zip(tables, keys, strict=True)]
+    if len(everyone) == len(ids[0]):
+        everyone = columns[0]
+    elif len({column.type for column in columns}) == 1:
+        everyone = pc.unique(pa.concat_arrays(columns))
+    return _merge(tables, parts, keys, everyone)
+
+
+def side_by_side(tables: Sequence[Table]) -> Table:
+    if len({len(table) for table in tables}) > 1:
+        sizes = ", ".join(f"{table.origin} has {len(table):,} rows" for table in tables)
+        raise MesError(
+            f"{sizes}. Arrays without ids must be of one length; check that they are of one split."
+        )
+    return _merge(tables, [(table.data, table.origins) for table in tables], [None] * len(tables), None)
+
+
+def _unique(table: Table, key: str) -> pa.Array:
+    ids = spellings(table, key)
+    first = pc.index_in(ids, ids).to_numpy()
+    if len(repeats := np.flatnonzero(first != np.arange(len(ids)))):
+        row = int(repeats[0])
+        raise MesError(
+            f"duplicate id {ids[row].as_py()!r}: it is at {table.where(int(first[row]))} and at "
+            f"{table.where(row)}. Keep one row an id, or set `long` if the file has one vote a row."
+        )
+    return ids
+
+
+def _merge(
+    tables: Sequence[Table],
+    parts: list[tuple[pa.Table, list[Origin]]],
+    keys: Sequence[str | None],
+    ids: pa.Array | None,
+) -> Table:
+    owners = Counter(name for table in tables for name in set(map(folded, table.names)))
+    columns: dict[str, pa.Array] = {}
+    homes: dict[str, Home] = {}
+    origins: list[Origin] = []
+    for table, (data, own), key in zip(tables, parts, keys, strict=True):
+        for name, home in table.homes.items():
+            if name == key and origins:
+                continue
+            full = name if name == key or owners[folded(name)] == 1 else f"{own[0].name}.{name}"
+            if full in homes:
+                raise MesError(
+                    f"{origins[homes[full].origin].path} and {table.origin} both give the column {full!r}. "
+                    "Set a `name` for each file, or give them as NAME=PATH."
+                )
+            columns[full] = ids if name == key else data[name]
+            homes[full] = Home(home.origin + len(origins), name)
+        origins += own
+    guesses = [guess for table in tables for guess in table.guesses]
+    return Table(pa.table(columns), origins, homes, guesses, any(t.open_ended for t in tables), keys[0])

@@ -1,0 +1,143 @@
+"""From a path to bytes or text: gzip, the format, the encoding, and the errors of all three."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, cast
+
+import pyarrow as pa
+
+from mes.errors import MesError, MesWarning, suggestion, warn
+from mes.tables.source import Source, suffix
+
+_SAMPLE = 1 << 20
+_BOMS = {
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_MAGIC = {rb"PAR1\x15": "parquet", rb"\x93NUMPY": "npy", rb"\0\0[\x08\x09\x0b-\x0e][\x01-\x08]": "idx"}
+_SUFFIXES = {".parquet": "parquet", ".npy": "npy", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}
+_FOREIGN = {
+    rb"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook. Save it as plain .xlsx or as CSV",
+    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|PK\x03\x04": "an archive other than gzip. Unpack it",
+    rb"\x80[\x02-\x05]": "a pickle, which could run code. Save it as CSV or Parquet",
+}
+_DAMAGE = (EOFError, zlib.error, csv.Error, pa.ArrowException, UnicodeError)
+
+
+@contextmanager
+def guarded(path: str, kind: str, *also: type[Exception]) -> Iterator[None]:
+    """Turn the complaints of the system and of a parser into an error that names the file."""
+    try:
+        yield
+    except (MesError, MesWarning):
+        raise
+    except (OSError, *_DAMAGE, *also) as error:
+        if isinstance(error, OSError) and error.errno:
+            raise MesError(f"cannot read {path}: {error.strerror}. Check the path and its rights.") from error
+        raise MesError(
+            f"{path} is damaged, truncated or not {kind} ({str(error).strip()[:200] or repr(error)}). "
+            "Copy or export it again, or set its `format` or `encoding`."
+        ) from error
+
+
+@contextmanager
+def binary(path: str) -> Iterator[IO[bytes]]:
+    """A file's bytes, unpacked if they are gzip whatever the name says."""
+    with open(path, "rb") as file:
+        if file.peek(2)[:2] != b"\x1f\x8b":
+            yield file
+        else:
+            with gzip.GzipFile(fileobj=file) as unpacked:
+                yield cast(IO[bytes], unpacked)
+
+
+@contextmanager
+def text(path: str, encoding: str) -> Iterator[IO[str]]:
+    """A file's text with plain line ends. Bad bytes are kept, so that `utf8` can name their line."""
+    codec = "utf-8-sig" if codecs.lookup(encoding).name == "utf-8" else encoding
+    with binary(path) as file, io.TextIOWrapper(file, codec, errors="surrogateescape") as decoded:
+        yield decoded
+
+
+def utf8(block: str, path: str, line: int) -> bytes:
+    """Text that starts at `line`, as UTF-8; bytes that were not text are an error."""
+    try:
+        position = block.find("\0")
+        if position < 0:
+            return block.encode()
+    except UnicodeEncodeError as error:
+        position = error.start
+    line += block.count("\n", 0, position)
+    raise MesError(
+        f"{path}, line {line}: the byte 0x{ord(block[position]) & 0xFF:02x} is not text in the file's "
+        "encoding. Set its `encoding` (such as cp1252 or utf-16), or save it again as UTF-8."
+    )
+
+
+def format_of(source: Source) -> str:
+    """The format that is set, else the one that the content or, failing that, the suffix shows."""
+    path, ending = Path(source.path), suffix(source.path)
+    with guarded(source.path, "a table", ValueError):
+        if not source.path or not path.exists():
+            beside = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
+            remedy = suggestion(path.name, sorted(beside)) if beside else "Check the path."
+            raise MesError(f"there is no file {source.path!r}. {remedy}")
+        if path.is_dir():
+            return "parquet"
+        if not path.is_file():
+            raise MesError(f"{path} is a pipe or a device. Save the table to a file and name that.")
+        if source.format is not None:
+            return source.format
+        with binary(source.path) as file:
+            head = file.read(4096)
+    for magic, name in _MAGIC.items():
+        if re.match(magic, head):
+            return name
+    if head.startswith(b"PK\x03\x04"):
+        if ending == ".npz" or b".npy" in head[:256]:
+            return "npz"
+        if ending in (".xlsx", ".xlsm") or re.search(rb"xl/|docProps/|_rels/|\[Content_Types]", head):
+            return "xlsx"
+    for magic, what in _FOREIGN.items():
+        if re.match(magic, head):
+            raise MesError(f"{path} is {what}.")
+    if ending not in _SUFFIXES and re.match(rb'(\xef\xbb\xbf)?\s*\{\s*"', head):
+        return "jsonl"
+    return _SUFFIXES.get(ending, "tsv" if ending == ".tsv" else "csv")
+
+
+def encoding_of(source: Source) -> str:
+    """The encoding that the file marks, else the one that is set, else a guess."""
+    with binary(source.path) as file:
+        head = file.read(_SAMPLE)
+    for mark, name in _BOMS.items():
+        if head.startswith(mark):
+            return name
+    if source.encoding is not None:
+        return source.encoding
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > max(len(head) / 8, 4 * min(even, odd)):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    decoded = codecs.utf_8_decode(head, "surrogateescape", len(head) < _SAMPLE)[0]
+    if head.isascii() or b"\0" in head:
+        return "utf-8"
+    bad = re.search("[\udc80-\udcff]", decoded)
+    # Good UTF-8 beside the bad bytes means damage or a mixture, which no code page would mend.
+    if not bad or re.search("[^\0-\x7f\udc80-\udcff]", decoded):
+        return "utf-8"
+    near = head[max(bad.start() - 10, 0) : bad.start() + 10].decode("cp1252", "replace")
+    warn(
+        f"{source.path} is not UTF-8, and is read as Windows-1252: {near!r}. "
+        "Set `encoding: cp1252` if that is right, or else the file's own `encoding`."
+    )
+    return "cp1252"

@@ -1,0 +1,201 @@
+"""Rows that were read from files, and that remember where."""
+
+import dataclasses
+import fnmatch
+import re
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pyarrow as pa
+
+from mes.arrays import Floats, Ints
+from mes.errors import MesError, listing
+from mes.samples import Categories, Samples, folded
+from mes.tables import cells
+
+ROWS = 100_000
+MOST_COLUMNS = 100_000
+
+
+def batch_rows(width: int) -> int:
+    """The rows in a batch of this many columns: fewer where the table is wide."""
+    return max(min(ROWS, 2_000_000 // max(width, 1)), 1)
+
+
+@dataclasses.dataclass(frozen=True)
+class Origin:
+    """The file that some columns came from."""
+
+    path: str
+    name: str
+    lines: Ints
+    """Each row's place in the file, from 1; 0 where a join found no such row there."""
+    unit: str = "row"
+    text: bool = False
+    marks: str = "."
+    files: tuple[tuple[int, str], ...] = ()
+    """In a folder, each file with the number of rows before it."""
+
+    def at(self, lines: Ints) -> Self:
+        return dataclasses.replace(self, lines=lines)
+
+    def place(self, row: int) -> str:
+        line = int(self.lines[row])
+        before, path = next((file for file in reversed(self.files) if file[0] < line), (0, self.path))
+        return f"{path}, {self.unit} {line - before}"
+
+
+class Home(NamedTuple):
+    """A column's origin, by position, and its name there."""
+
+    origin: int
+    name: str
+
+
+@dataclasses.dataclass(eq=False, repr=False)
+class Table(Samples):
+    """Columns from one file or several. Text stays as it was written until a column is asked for."""
+
+    data: pa.Table
+    origins: list[Origin]
+    homes: dict[str, Home]
+    guesses: list[str]
+    """For each file, a line on what was set or guessed."""
+    open_ended: bool = False
+    key: str | None = None
+    """The column that the files were joined on, which belongs to all of them."""
+
+    def __post_init__(self) -> None:
+        self.names = list(self.homes)
+        self.origin = " + ".join(dict.fromkeys(origin.path for origin in self.origins))
+
+    @classmethod
+    def of(cls, names: Sequence[str], columns: Sequence[pa.Array], origin: Origin, guess: str) -> Self:
+        """The table of one file."""
+        if not names:
+            raise MesError(f"{origin.path} has no columns. Check that it is the right file.")
+        if twice := [name for name, count in Counter(names).items() if count > 1]:
+            raise MesError(
+                f"{origin.path} has several columns named {listing(twice)}. Rename them, in the file or with "
+                "`names`; if the first row is data, set `header: false`."
+            )
+        data = pa.Table.from_arrays(list(columns), names=list(names))
+        return cls(data, [origin], {name: Home(0, name) for name in names}, [guess])
+
+    def __len__(self) -> int:
+        return self.data.num_rows
+
+    def take(self, rows: Ints) -> Self:
+        rows = np.arange(len(self))[rows] if len(rows) else np.zeros(0, np.intp)
+        return self._part(self.data.take(rows), rows)
+
+    def slice(self, start: int, stop: int) -> Self:
+        """As `take` for a range of rows, without a copy."""
+        return self._part(self.data.slice(start, stop - start), np.s_[start:stop])
+
+    def _part(self, data: pa.Table, rows: Any) -> Self:
+        origins = [origin.at(origin.lines[rows]) for origin in self.origins]
+        return dataclasses.replace(self, data=data, origins=origins)
+
+    def column(self, name: str) -> pa.Array:
+        """A column in the spelling and type of its file, null where a cell is empty."""
+        return cells.tidy(self._cells(name))
+
+    def categories(self, name: str) -> Categories:
+        try:
+            return cells.categories(self._cells(name), from_text=self._origin(name).text)
+        except (OverflowError, pa.ArrowException) as error:
+            raise MesError(f"{self.origin}: column {name!r} cannot serve as labels ({error}).") from error
+
+    def numbers(self, names: Sequence[str]) -> Floats:
+        result = np.empty((len(names), len(self)))
+        for values, name in zip(result, names, strict=True):
+            values[:], bad = self._numbers(name)
+            if bad:
+                cell = str(self._cells(name)[bad[0]])
+                remedy = "Correct the cell or leave it empty."
+                if re.fullmatch(r"[-+\d\s'’]*[.,\s'’][-+\d\s'’.,eE]+", cell):
+                    remedy = 'Set the file\'s `decimal` to "." or ",", and write no thousands separators.'
+                raise MesError(f"{self.where(bad[0], name)}: {cell[:60]!r} is not a number. {remedy}")
+        return np.ascontiguousarray(result.T)
+
+    def is_text(self, name: str) -> bool:
+        values, bad = self._numbers(name, ".,")
+        return len(bad) > np.count_nonzero(~np.isnan(values))
+
+    def where(self, row: int, name: str | None = None) -> str:
+        place = next(origin for origin in self.origins if origin.lines[row]).place(row)
+        if name is None:
+            return place
+        if name in self.homes:
+            origin, shared, name = self._origin(name), name == self.key, self.homes[name].name
+            if origin.lines[row]:
+                place = origin.place(row)
+            elif not shared:
+                place = f"{origin.path}, which has no row to match {place}"
+        return f"{place}, column {name!r}"
+
+    def lookup(self, name: str) -> str | None:
+        """As `Samples.lookup`, and by NAME.column."""
+        found = super().lookup(name)
+        choices = [found] if found is not None else self._aliases.get(folded(name), [])
+        exact = [choice for choice in choices if name.endswith(f".{self.homes[choice].name}")]
+        if len(exact or choices) > 1:
+            raise MesError(f"{self.origin}: {name!r} could be any of {listing(choices)}. Write one of those.")
+        return next(iter(exact or choices), None)
+
+    def find(self, name: str) -> str:
+        try:
+            return super().find(name)
+        except MesError as error:
+            table, _, column = name.partition(".")
+            if column and folded(column) in self._aliases and folded(name) not in self._aliases:
+                hint = f"If a file here is {table!r}, set its `name`, or give it as {table}=PATH."
+            elif self.origins[0].text and (re.fullmatch(r"c\d+", name) or "c0" in self.homes):
+                hint = f"Check `header`, `names` and `delimiter` ({self.guesses[0]})."
+            else:
+                raise
+            raise MesError(f"{error} {hint}") from None
+
+    def match(self, pattern: str) -> list[str]:
+        """As `Samples.match`; NAME.pattern looks among the columns of one file."""
+        if self.lookup(pattern) is not None:
+            return [self.find(pattern)]
+        wanted, own = folded(pattern), []
+        for name, home in self.homes.items():
+            prefix = folded(self.origins[home.origin].name) + "."
+            if fnmatch.fnmatchcase(folded(home.name), wanted.removeprefix(prefix)):
+                if wanted.startswith(prefix):
+                    own.append(name)
+                elif not fnmatch.fnmatchcase(folded(name), wanted):
+                    self.lookup(home.name)  # refuses a column that several files have
+        return own or super().match(pattern)
+
+    @cached_property
+    def _aliases(self) -> dict[str, list[str]]:
+        aliases: dict[str, list[str]] = {}
+        for name, home in self.homes.items():
+            origins = self.origins if name == self.key else [self.origins[home.origin]]
+            for alias in {folded(home.name), *(folded(f"{origin.name}.{home.name}") for origin in origins)}:
+                aliases.setdefault(alias, []).append(name)
+        return aliases
+
+    def _origin(self, name: str) -> Origin:
+        return self.origins[self.homes[name].origin]
+
+    def _cells(self, name: str) -> pa.Array:
+        column = self.data.column(name)
+        if pa.types.is_nested(column.type):
+            raise MesError(
+                f"{self.origin}: column {name!r} holds {column.type}. Give each value a column of its own."
+            )
+        return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+    def _numbers(self, name: str, marks: str | None = None) -> tuple[Floats, list[int]]:
+        column = self._cells(name)
+        if not (cells.is_numeric(column.type) or pa.types.is_string(column.type)):
+            return np.full(len(self), np.nan), np.flatnonzero(np.asarray(column.is_valid())).tolist()
+        return cells.numbers(column, marks or self._origin(name).marks)
