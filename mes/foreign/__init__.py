@@ -2,8 +2,22 @@
 
 from mes.foreign.base import Guard, Lesson, Seen
 from mes.foreign.detectors import Global, Local
+from mes.foreign.rejection_class import Hybrid, RejectionClass
+from mes.foreign.thresholds import AMTL1, AMTL2, Threshold
 from mes.rule import Registry
 
-GUARDS: Registry[Guard] = Registry("foreign", Guard, {"local": Local, "global": Global})
+GUARDS: Registry[Guard] = Registry(
+    "foreign",
+    Guard,
+    {
+        "local": Local,
+        "global": Global,
+        "rejection_class": RejectionClass,
+        "threshold": Threshold,
+        "amtl1": AMTL1,
+        "amtl2": AMTL2,
+        "hybrid": Hybrid,
+    },
+)
 
 __all__ = ["GUARDS", "Guard", "Lesson", "Seen"]

@@ -1,0 +1,129 @@
+"""Automatic multi-threshold learning (Mouchère and Anquetil, section 3.2).
+
+Both variants only ever lower thresholds, so the thresholds for one acceptance rate lie on the way to those
+for any higher rate. Each variant is run to the end once, and gives its steps; a ladder made from the steps
+then tells the rate at which any sample comes to be accepted.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mes.arrays import TIE, TINY, Floats, Ints
+from mes.ties import running, tally
+
+Ladder = list[dict[str, Floats]]
+"""For each function, the `levels` of −ψ to which its threshold falls, and the `rates` before those steps."""
+
+
+class Steps(NamedTuple):
+    """Step t lowers the threshold of `function[t]` just enough to accept ψ = `value[t]`."""
+
+    function: Ints
+    value: Floats
+
+
+def fewest_outliers_first(examples: Floats, outliers: Floats) -> Steps:
+    """AMTL1: take the step that admits the fewest new outliers for one more example.
+
+    Among equals it takes the highest ψ. The arguments are ψ, shape (rows, functions). Each function keeps a
+    queue of the examples and one of the outliers, and no queue is walked twice.
+    """
+    queues = [_Queue(examples[:, index], outliers[:, index]) for index in range(examples.shape[1])]
+    places = np.column_stack([queue.places for queue in queues])
+    example_in, outlier_in = bytearray(len(examples)), bytearray(len(outliers))
+    cost, reach = np.zeros(len(queues)), np.zeros(len(queues), np.intp)
+    value, head = np.full(len(queues), -np.inf), np.full(len(queues), -1)
+    functions, values = [], []
+    stale = list(range(len(queues)))
+    while True:
+        for index in stale:
+            queue = queues[index]
+            while queue.next < len(queue.examples) and example_in[queue.examples[queue.next]]:
+                queue.next += 1
+            if queue.next == len(queue.examples):
+                cost[index], head[index] = np.inf, -1
+                continue
+            head[index], value[index] = queue.examples[queue.next], queue.values[queue.next]
+            end = queue.reaches[queue.next]
+            cost[index] += sum(not outlier_in[row] for row in queue.outliers[reach[index] : end])
+            reach[index] = end
+        if (least := cost.min()) == np.inf:
+            return Steps(np.array(functions, np.intp), np.array(values, float))
+        chosen = int(np.where(cost == least, value, -np.inf).argmax())
+        functions.append(chosen)
+        values.append(value[chosen])
+        queue = queues[chosen]
+        for row in queue.outliers[queue.admitted : reach[chosen]]:
+            if not outlier_in[row]:
+                outlier_in[row] = True
+                cost -= places[row] < reach
+        queue.admitted = int(reach[chosen])
+        while queue.next < len(queue.examples) and queue.values[queue.next] == values[-1]:
+            example_in[queue.examples[queue.next]] = True
+            queue.next += 1
+        stale = [index for index, row in enumerate(head.tolist()) if row >= 0 and example_in[row]]
+
+
+class _Queue:
+    """One function's examples and outliers, highest ψ first, and how far AMTL1 has come through each."""
+
+    def __init__(self, examples: Floats, outliers: Floats) -> None:
+        order = np.argsort(-examples)[: np.isfinite(examples).sum()]
+        levels, _ = tally(-examples[order], order)
+        level = levels[_depth(levels, examples[order])]
+        by_value = np.argsort(-outliers)
+        self.examples: list[int] = order.tolist()
+        self.values: list[float] = (-level).tolist()
+        self.outliers: list[int] = by_value.tolist()
+        self.reaches: list[int] = np.searchsorted(-outliers[by_value] - TIE, level, side="right").tolist()
+        self.places = np.argsort(by_value)
+        self.next = self.admitted = 0
+
+
+def densest_first(examples: Floats, weight: Floats) -> Steps:
+    """AMTL2: take the step whose remaining examples lie densest, which is the least 2Δσ / (σ M) of eq. 6.
+
+    An example belongs to its highest function, so a function's eq. 6 depends on its own steps alone. Always
+    taking the least of the functions' next values is then a sort by each one's running maximum.
+    """
+    owner, top = examples.argmax(axis=1), examples.max(axis=1)
+    functions, values, keys = [np.zeros(0, np.intp)], [np.zeros(0)], [np.zeros(0)]
+    for index in np.unique(owner[np.isfinite(top)]):
+        own = (owner == index) & np.isfinite(top)
+        levels, (totals,) = tally(-top[own], weight[own])
+        taken = running(totals)
+        resting = taken[-1] - taken[:-1]
+        half = np.minimum(np.searchsorted(taken[1:], taken[:-1] + resting / 2 - TIE), len(levels) - 1)
+        sigma = -np.concatenate((levels[:1], levels[:-1]))
+        spread = 2 * (sigma + levels[half]) / np.maximum(np.abs(sigma) * resting, TINY)
+        functions.append(np.full(len(levels), index))
+        values.append(-levels)
+        keys.append(np.maximum.accumulate(spread))
+    order = np.argsort(np.concatenate(keys), kind="stable")
+    return Steps(np.concatenate(functions)[order], np.concatenate(values)[order])
+
+
+def ladder_of(steps: Steps, examples: Floats, weight: Floats) -> Ladder:
+    """Set beside each step the true acceptance rate that the steps before it have reached."""
+    count = len(steps.function)
+    times = [np.flatnonzero(steps.function == index) for index in range(examples.shape[1])]
+    first = np.full(len(examples), count)
+    for own, psi in zip(times, examples.T, strict=True):
+        first = np.minimum(first, np.append(own, count)[_depth(-steps.value[own], psi)])
+    # Rounded, so that 9 examples of 10 are a rate of 0.9 and not a hair below it.
+    rates = np.round(running(np.bincount(first, weight, count + 1).astype(float)) / weight.sum(), 10)
+    return [{"levels": -steps.value[own], "rates": rates[own]} for own in times]
+
+
+def entry_rate(ladder: Ladder, psi: Floats) -> Floats:
+    """The wanted rate θ above which each row passes some threshold (eq. 2); 1 if it never does."""
+    rates = np.ones(len(psi))
+    for rungs, column in zip(ladder, psi.T, strict=True):
+        rates = np.minimum(rates, np.append(rungs["rates"], 1.0)[_depth(rungs["levels"], column)])
+    return rates
+
+
+def _depth(levels: Floats, psi: Floats) -> Ints:
+    """The first of the rising levels of −ψ that takes each ψ in."""
+    return np.searchsorted(levels, -psi - TIE)

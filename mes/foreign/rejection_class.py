@@ -1,0 +1,112 @@
+"""Outliers as one more class, alone or with thresholds (Mouchère and Anquetil, sections 2.3.1 and 2.3.3)."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from mes.arrays import TIE, Floats
+from mes.errors import warn
+from mes.foreign.acceptance import aim, cut_for, share_above
+from mes.foreign.amtl import Steps, densest_first, fewest_outliers_first
+from mes.foreign.base import Guard, Lesson, Seen
+from mes.foreign.network import FUNCTION_DOC, PERCEPTRON, Function, fit_network, read_network
+from mes.foreign.rows import Against, Rows, folds_of, gather, out_of_fold
+from mes.foreign.space import Model, name_of, stateless_steps, transformed
+from mes.foreign.thresholds import MultiThreshold
+from mes.rule import option
+
+_ESTIMATOR_DOC = "The classifier that learns the natives' classes and the rejection class. Default: an MLP."
+_SHARE_DOC = "The share of the outliers that the rejection class learns from; less accepts more."
+
+
+class RejectionClass(Guard):
+    """A sample is foreign when the class of the outliers outscores every native class (section 3.1)."""
+
+    estimator: Any = option(default=None, doc=_ESTIMATOR_DOC)
+    share: float = option(default=1.0, gt=0, le=1, doc=_SHARE_DOC)
+    against: Against = option(default="known", doc="The outliers to learn from.")
+    shape: list[int] | None = option(default=None, doc="[height, width] of bitmaps that are not square.")
+    accept: float | None = option(
+        default=None, gt=0, le=1, doc="The share of natives to accept. Default: the highest score decides."
+    )
+
+    def fit(self, lesson: Lesson) -> None:
+        self.descriptors_ = stateless_steps(self.steps, lesson.seed)
+        rows = gather(lesson, self.descriptors_, self.against, self.shape)
+        self.model_ = _with_rejection_class(self, rows, "winner", lesson.seed)
+        self.cut_ = 0.0
+        if self.accept is not None:
+
+            def lead(known: Rows, held: Rows) -> Floats:
+                model = _with_rejection_class(self, known, "winner", lesson.seed)
+                return read_network(model, held.features, "winner")[0]
+
+            leads = out_of_fold(rows, folds_of(rows, lesson.cv, lesson.seed), lead)[rows.native]
+            self.cut_ = cut_for(self.accept, leads, rows.weight[rows.native])
+            self.reached_ = share_above(leads, self.cut_, rows.weight[rows.native])
+
+    def margin(self, seen: Seen) -> Floats:
+        if not len(seen.winner):
+            return np.zeros(0)
+        return (
+            read_network(self.model_, transformed(self.descriptors_, seen.features), "winner")[0] - self.cut_
+        )
+
+    def summary(self) -> str:
+        rate = "The highest score decides." if self.accept is None else aim(self.accept, self.reached_)
+        return f"{name_of(self.model_['network'])} with {_rejection_class(self)}. {rate}"
+
+
+class Hybrid(MultiThreshold):
+    """A sample is foreign when the rejection class wins, or when it passes no threshold (section 2.3.3)."""
+
+    estimator: Any = option(default=None, doc=_ESTIMATOR_DOC)
+    function: Function = option(default="classes", doc=FUNCTION_DOC)
+    thresholds: Literal["amtl1", "amtl2"] = option(
+        default="amtl1",
+        doc="How the thresholds are learned. With `function: winner` both give the single one.",
+    )
+    share: float = option(default=1.0, gt=0, le=1, doc=_SHARE_DOC)
+    against: Against = option(default="known", doc="The outliers to learn from.")
+    shape: list[int] | None = option(default=None, doc="[height, width] of bitmaps that are not square.")
+
+    def fit(self, lesson: Lesson) -> None:
+        super().fit(lesson)
+        if self.reached_ < self.accept - TIE:
+            warn(
+                f"the hybrid guard accepts {self.reached_:.1%} of natives, not {self.accept:.1%}: its "
+                "rejection class takes the rest. Lower `share` to accept more."
+            )
+
+    def summary(self) -> str:
+        return f"{super().summary()} The network has {_rejection_class(self)}."
+
+    def _gather(self, lesson: Lesson) -> Rows:
+        return gather(lesson, self.descriptors_, self.against, self.shape)
+
+    def _has_network(self) -> bool:
+        return True
+
+    def _train(self, rows: Rows, seed: int) -> Model:
+        return _with_rejection_class(self, rows, self.function, seed)
+
+    def _steps(self, rows: Rows, psi: Floats) -> Steps:
+        if self.thresholds == "amtl1":
+            return fewest_outliers_first(psi[rows.native], psi[~rows.native])
+        return densest_first(psi[rows.native], rows.weight[rows.native])
+
+
+def _with_rejection_class(guard: RejectionClass | Hybrid, rows: Rows, function: Function, seed: int) -> Model:
+    outliers = np.random.default_rng(seed).permutation(np.flatnonzero(~rows.native))
+    used = np.sort(outliers[: max(round(guard.share * len(outliers)), 1)])
+    return fit_network(
+        PERCEPTRON if guard.estimator is None else guard.estimator,
+        (guard.steps or [])[len(guard.descriptors_) :],
+        rows.take(np.concatenate([np.flatnonzero(rows.native), used])),
+        function,
+        seed,
+    )
+
+
+def _rejection_class(guard: RejectionClass | Hybrid) -> str:
+    return f"a rejection class, learned from {guard.share:.0%} of the {guard.against} outliers"
