@@ -30,3 +30,16 @@ def above(scores: Floats, threshold: float | Floats) -> Array:
 def running(totals: Floats) -> Floats:
     """Cumulative totals along the last axis, starting from zero: the amount at or below each threshold."""
     return np.concatenate((np.zeros((*totals.shape[:-1], 1)), totals.cumsum(axis=-1)), axis=-1)
+
+
+def sweep(scores: Floats, *amounts: Array) -> tuple[Floats, Floats]:
+    """Every distinct threshold from "reject nothing" to "reject everything", and the amounts it rejects.
+
+    A score of −∞ marks a row that is rejected under every threshold.
+    """
+    levels, totals = tally(scores, *amounts)
+    thresholds, rejected = np.concatenate(([-np.inf], levels)), running(totals)
+    forced = int(len(levels) > 0 and levels[0] == -np.inf)
+    if len(levels) > forced:
+        thresholds[-1] = np.inf
+    return thresholds[forced:], rejected[:, forced:]

@@ -1,0 +1,127 @@
+"""Experts' outputs as the user holds them, before anything is known of classes or kinds."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mes.arrays import Array
+from mes.errors import MesError
+from mes.samples import Categories
+
+SHAPES = "(n, M) labels, (n, M, K) posteriors, or a mapping from each expert's name to its outputs"
+Where = Callable[[int], str]
+
+
+class Named(NamedTuple):
+    """(n, C) values, with the class of each column."""
+
+    values: Any
+    classes: list[Any]
+
+
+class Confident(NamedTuple):
+    """(n,) labels, each with one confidence number."""
+
+    labels: Any
+    confidence: Any
+
+
+def by_position(row: int) -> str:
+    return f"row {row}"
+
+
+@dataclass(frozen=True)
+class Answers:
+    """One array for all experts, or one column for each. Nothing is copied until a block is cut."""
+
+    source: Array | dict[str, Any]
+    count: int
+    where: Where = by_position
+
+    def columns(self) -> dict[str, Any]:
+        if isinstance(self.source, dict):
+            return self.source
+        return {str(expert): self.source[:, expert] for expert in range(self.source.shape[1])}
+
+
+def as_array(values: Any) -> Any:
+    """An array, without NumPy's habit of turning a NaN among strings into the text "nan"."""
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(values), np.array(None), values.data)
+    if isinstance(values, np.ndarray):
+        return np.asarray(values)
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise MesError("the rows differ in length. Use None or NaN where there is no answer.") from error
+    if array.dtype.kind == "U" and not all(isinstance(v, str) for v in np.asarray(values, object).flat):
+        return np.asarray(values, object)
+    return array
+
+
+def cut(column: Any, rows: slice) -> Any:
+    """Some rows of a column, as plain arrays. A data frame's rows count by position."""
+    if isinstance(column, Categories):
+        return Categories(column.values, column.codes[rows])
+    if isinstance(column, Named):
+        return Named(cut(column.values, rows), column.classes)
+    if isinstance(column, Confident):
+        return Confident(cut(column.labels, rows), cut(column.confidence, rows))
+    return np.asarray(column.iloc[rows]) if hasattr(column, "iloc") else column[rows]
+
+
+def length(column: Any) -> int:
+    if isinstance(column, Categories):
+        return len(column.codes)
+    return length(column[0]) if isinstance(column, Named | Confident) else len(column)
+
+
+def _column(name: str, values: Any) -> Any:
+    if isinstance(values, Categories | Named | Confident):
+        return values
+    if isinstance(values, tuple) and len(values) == 2 and np.ndim(values[0]) == 1:
+        labels, confidence = (_column(name, part) for part in values)
+        if length(labels) != length(confidence):
+            raise MesError(
+                f"expert {name!r}: labels and confidences differ in length. Give one of each a row."
+            )
+        return Confident(labels, confidence)
+    if hasattr(values, "columns") and len(header := list(values.columns)) > 1:
+        plain = values if hasattr(values, "iloc") else np.asarray(values)
+        # pandas numbers the columns of a bare array; those numbers are positions, not classes.
+        return plain if type(values.columns).__name__ == "RangeIndex" else Named(plain, header)
+    if hasattr(values, "iloc") and values.ndim == 1:
+        return values
+    array = as_array(values)
+    if array.ndim not in (1, 2):
+        raise MesError(f"expert {name!r} has shape {array.shape}. Give (n,) labels or (n, K) posteriors.")
+    return array[:, 0] if array.shape[1:] == (1,) else array
+
+
+def collect(outputs: Any, where: Where = by_position) -> Answers:
+    """Accept any of the documented forms of outputs."""
+    if isinstance(outputs, Answers):
+        return outputs
+    if isinstance(outputs, Mapping) or hasattr(outputs, "columns"):
+        keys = list(outputs if isinstance(outputs, Mapping) else outputs.columns)
+        if not keys or len(set(map(str, keys))) < len(keys):
+            raise MesError("outputs has no experts, or two of one name. Give each expert its own name.")
+        columns = {str(key): _column(str(key), outputs[key]) for key in keys}
+        (first, count), *others = ((name, length(column)) for name, column in columns.items())
+        for name, other in others:
+            if other != count:
+                raise MesError(
+                    f"expert {name!r} has {other} rows and {first!r} has {count}. Give every expert one "
+                    "row a sample, with None or NaN where it has no answer."
+                )
+        return Answers(columns, count, where)
+    array = as_array(outputs)
+    if array.ndim == 1:
+        array = array[:, None]
+    if array.shape[2:] == (1,):
+        array = array[:, :, 0]
+    if array.ndim not in (2, 3) or not array.shape[1]:
+        raise MesError(f"outputs has shape {array.shape}. Give {SHAPES}.")
+    return Answers(array, len(array), where)

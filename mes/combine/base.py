@@ -1,0 +1,41 @@
+"""What a combiner is."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import ClassVar
+
+from mes.arrays import Floats, Ints
+from mes.outputs import Labelled, Outputs
+from mes.rule import Rule
+
+Support = Callable[[Outputs], Floats]
+
+
+class Combiner(Rule, ABC):
+    """Turns experts' outputs into support for each class."""
+
+    calibrated: ClassVar[bool] = False
+    """Whether the normalised support is fitted to be the probability of each class."""
+    uses_unlabelled: ClassVar[bool] = False
+    """Whether `fit` wants the rows that have no true label, too."""
+
+    def learns_from(self, outputs: Outputs) -> bool:
+        """False where the support of such outputs does not depend on the rows given to `fit`."""
+        return True
+
+    def fit(self, data: Labelled) -> None:
+        """Learn from `data`, into attributes that end in `_`."""
+        return
+
+    @abstractmethod
+    def log_support(self, outputs: Outputs) -> Floats:
+        """(K, n) finite logarithms of the support, which need not be normalised. `outputs` is read-only."""
+
+    def cross_fit(self, data: Labelled) -> Iterator[tuple[Ints, Support]]:
+        """Yield each fold's rows with a `log_support` that was fitted without them; then fit on all."""
+        for known, unseen in data.splits():
+            twin = copy.deepcopy(self)
+            twin.fit(data.take(known))
+            yield unseen, twin.log_support
+        self.fit(data)

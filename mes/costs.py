@@ -1,0 +1,120 @@
+"""What a right answer gains, and what a reject and an error cost."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mes.arrays import Floats, Ints
+from mes.classes import Classes
+from mes.errors import OptionError, listing, suggestion
+from mes.rule import Rule, declared, option
+
+
+class Costs(Rule):
+    """Cc, Cr and Ce of Cordella et al. (1998), eq. 7, or a full cost matrix.
+
+    >>> Costs(correct=1, reject=3, error=18).normalized
+    3.75
+    """
+
+    correct: float = option(default=0.0, ge=0, doc="The gain of a right answer.")
+    reject: float | list[float] | dict[Any, float] = option(
+        ge=0, doc="The cost of a reject: one number, or one for each true class."
+    )
+    error: float | None = option(default=None, ge=0, doc="The cost of a wrong answer.")
+    matrix: list[list[float]] | dict[Any, dict[Any, float]] | None = option(
+        default=None,
+        doc="Costs by true class, then decided class: rows in class order, or a mapping by name whose "
+        "unlisted cells are `error` and, on the diagonal, minus `correct`.",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.error is None and self.matrix is None:
+            raise OptionError("give error, the cost of a wrong answer, or a matrix.")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Costs) and all(
+            np.array_equal(mine, getattr(other, name)) for name, mine in self.options().items()
+        )
+
+    @property
+    def normalized(self) -> float | None:
+        """Cn = (Ce − Cr) / (Cc + Cr); None where costs differ by class or a reject is free."""
+        if self.error is None or self.matrix is not None or not np.isscalar(self.reject):
+            return None
+        reject = float(np.asarray(self.reject))
+        return (self.error - reject) / (self.correct + reject) if self.correct + reject else None
+
+
+def as_costs(value: Any) -> Costs | None:
+    """Costs from a spec's mapping."""
+    if value is None or isinstance(value, Costs):
+        return value
+    try:
+        if not isinstance(value, Mapping):
+            raise OptionError("write them as {correct: 1, reject: 3, error: 18}.")
+        for key in value:
+            if key not in declared(Costs):
+                raise OptionError(f"unknown key {key!r}. {suggestion(key, declared(Costs))}", key)
+        if "reject" not in value:
+            raise OptionError("give reject, the cost of sending a sample to a person.")
+        return Costs(**value)
+    except OptionError as error:
+        raise OptionError(f"costs: {error}", "costs", *error.key) from None
+
+
+@dataclass(frozen=True)
+class Losses:
+    """Costs for given classes, as the excess over a right answer."""
+
+    decided: Floats
+    """(K, K) by true class, then decided class."""
+    rejected: Floats
+    """(K,) by true class."""
+
+    def of(self, y: Ints, label: Ints) -> tuple[Floats, Floats]:
+        """What each row loses when accepted, and when rejected."""
+        return self.decided[y, label], self.rejected[y]
+
+    @property
+    def chow(self) -> float | None:
+        """t = (Cr + Cc) / (Ce + Cc), where all errors cost alike and so do all rejects."""
+        errors = self.decided[~np.eye(len(self.decided), dtype=bool)]
+        if np.ptp(errors) or np.ptp(self.rejected):
+            return None
+        return min(float(self.rejected[0] / errors[0]), 1.0) if errors[0] > 0 else 1.0
+
+
+def losses(costs: Costs, classes: Classes) -> Losses:
+    """Lay costs out by class code."""
+    count = len(classes)
+    matrix = np.full((count, count), np.nan if costs.error is None else costs.error, float)
+    np.fill_diagonal(matrix, -costs.correct)
+    if isinstance(costs.matrix, Mapping):
+        for true, row in costs.matrix.items():
+            for decided, cost in row.items():
+                matrix[classes.require(true, "costs"), classes.require(decided, "costs")] = cost
+    elif costs.matrix is not None:
+        if [len(row) for row in costs.matrix] != [count] * count:
+            order = listing(classes.names)
+            raise OptionError(f"costs: matrix must be {count} × {count}, ordered {order}.", "costs", "matrix")
+        matrix = np.array(costs.matrix, float)
+    if np.isnan(matrix).any():
+        raise OptionError("costs: matrix leaves some errors out. List them, or give error.", "costs")
+    right = matrix.diagonal()
+    return Losses(matrix - right[:, None], per_class(costs.reject, classes, "costs", "reject") - right)
+
+
+def per_class(value: Any, classes: Classes, *key: str) -> Floats:
+    """(K,) numbers from one number, a list in class order, or a mapping by class name."""
+    place = ": ".join(key)
+    if isinstance(value, Mapping):
+        by_code = {classes.require(name, place): number for name, number in value.items()}
+        value = [by_code[code] for code in sorted(by_code)]
+    numbers = np.asarray(value, float)
+    if numbers.shape not in ((), (len(classes),)) or (numbers < 0).any():
+        raise OptionError(f"{place} needs a number of 0 or more for each of {listing(classes.names)}.", *key)
+    return np.broadcast_to(numbers, len(classes)).copy()

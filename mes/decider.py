@@ -1,0 +1,127 @@
+"""The fitted path from experts' answers to decisions."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mes.answers import Answers
+from mes.arrays import Array, Floats
+from mes.blocks import block_rows, blocks, for_blocks
+from mes.calibrate import Calibrators, calibrated
+from mes.combine.base import Combiner, Support
+from mes.costs import Costs
+from mes.decision import AMBIGUOUS, LOW_CONFIDENCE, NO_EVIDENCE, Decision
+from mes.errors import MesError
+from mes.outputs import Outputs
+from mes.panel import Panel
+from mes.patterns import all_patterns, pattern_count, pattern_of
+from mes.reject.base import CandidateRule, Rejector
+from mes.reliability import Belief, psi, top_two
+
+
+def believe(log_support: Support, outputs: Outputs, raw: Outputs) -> Belief:
+    """Combine calibrated `outputs`; `raw` are the same rows as the experts gave them."""
+    support = log_support(outputs)
+    if support.shape != (outputs.n_classes, len(outputs)):
+        raise MesError(f"the combiner's log_support has shape {support.shape}. It must return (K, n).")
+    winner, a, b = top_two(support)
+    if not np.isfinite(a).all():
+        raise MesError("the combiner's log_support is not finite. Put a small floor under each support.")
+    evidence = outputs.answered.any(axis=0)
+    if len(outputs.labels):
+        evidence |= outputs.labels.min(axis=0) < outputs.n_classes
+    lone = raw.posteriors[0] if len(raw.experts) == len(raw.posteriors) == 1 else support[:0]
+    return Belief(winner, a, b, evidence, support, lone)
+
+
+class Verdicts(NamedTuple):
+    """A decision in class codes."""
+
+    label: Array
+    rejected: Array
+    psi_a: Array
+    psi_b: Array
+    reliability: Array
+    reason: Array
+    candidates: Array
+    """(n, K), or (n, 0) without a candidate rule."""
+
+
+@dataclass(frozen=True)
+class Decider:
+    """Everything that fitting an engine learns. It is never changed, so threads may share it."""
+
+    panel: Panel
+    calibrators: Calibrators
+    combiner: Combiner
+    operator: str
+    rejector: Rejector
+    candidates: CandidateRule | None
+    costs: Costs | None
+    doubts: str
+    """Why the posteriors should not be read as probabilities; empty if the fitting rows showed nothing."""
+    caveat: str = ""
+    """What weakens the promise of a rule that makes one."""
+
+    def believe(self, outputs: Outputs) -> Belief:
+        ready = calibrated(self.calibrators, outputs)
+        return believe(self.combiner.log_support, ready, outputs).under(self.operator)
+
+    def judge(self, belief: Belief) -> Verdicts:
+        rejected = ~(self.rejector.accept(belief) & belief.evidence)
+        doubt = np.where(belief.b < belief.a, np.int8(AMBIGUOUS), np.int8(LOW_CONFIDENCE))
+        reason = np.where(belief.evidence, doubt, np.int8(NO_EVIDENCE)) * rejected
+        kept = self.candidates.select(belief).T if self.candidates else np.empty((len(rejected), 0), bool)
+        reliabilities = psi(belief.a), psi(belief.b), psi(belief.score)
+        return Verdicts(self.rejector.label(belief), rejected, *reliabilities, reason, kept)
+
+    def _verdicts(self, outputs: Outputs) -> Verdicts:
+        if len(outputs) == 1:
+            # NumPy sums a single column in another order, which would show in the last digit.
+            twice = self._verdicts(outputs.take(np.zeros(2, np.intp)))
+            return Verdicts(*(column[:1] for column in twice))
+        verdicts = self.judge(self.believe(outputs))
+        return verdicts._replace(label=self.panel.classes.names.take(verdicts.label))
+
+    @cached_property
+    def table(self) -> Verdicts | None:
+        """The finished decision for every joint answer, where the experts give labels and are few."""
+        count = len(self.panel.classes)
+        if self.panel.soft_kinds or pattern_count(len(self.panel.names), count) is None:
+            return None
+        patterns = all_patterns(self.panel.order, count)
+        parts = [self._verdicts(patterns.take(rows)) for rows in blocks(len(patterns), self.panel.block)]
+        return Verdicts(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+    def decide(self, answers: Answers, n_jobs: int | None = None) -> Decision:
+        answers = self.panel.arrange(answers)
+        count, classes, table = answers.count, len(self.panel.classes), self.table
+        types: list[Any] = [self.panel.classes.names.dtype, bool, float, float, float, np.int8]
+        kept = np.empty((count, classes if self.candidates else 0), bool)
+        result = [*(np.empty(count, kind) for kind in types), kept][: 7 if self.candidates else 6]
+
+        def work(rows: slice) -> None:
+            outputs = self.panel.read(answers, rows)
+            if table is None:
+                for column, values in zip(result, self._verdicts(outputs), strict=False):
+                    column[rows] = values
+            else:
+                index = pattern_of(outputs.labels, classes)
+                for column, values in zip(result, table, strict=False):
+                    values.take(index, 0, column[rows], "clip")
+
+        step = self.panel.block if table is None else block_rows(4)
+        for_blocks(work, count, step, n_jobs)
+        return Decision(*result)
+
+    def posteriors(self, answers: Answers, n_jobs: int | None = None) -> Floats:
+        answers = self.panel.arrange(answers)
+        result = np.empty((answers.count, len(self.panel.classes)))
+
+        def work(rows: slice) -> None:
+            result[rows] = np.exp(self.believe(self.panel.read(answers, rows)).log_posteriors).T
+
+        for_blocks(work, answers.count, self.panel.block, n_jobs)
+        return result

@@ -1,0 +1,38 @@
+"""The result of deciding."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mes.arrays import Array, Bools, Floats
+
+REASONS = ("", "low_confidence", "ambiguous", "no_evidence", "foreign")
+ACCEPTED, LOW_CONFIDENCE, AMBIGUOUS, NO_EVIDENCE, FOREIGN = range(len(REASONS))
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """One entry a sample, in input order.
+
+    `label` is the winning class even where `rejected` is true. `candidates` is (n, K) in the order of
+    `classes_`, or None where no candidate rule is set.
+    """
+
+    label: Array
+    rejected: Bools
+    psi_a: Floats
+    psi_b: Floats
+    reliability: Floats
+    _reason_code: NDArray[np.int8]
+    candidates: Bools | None = None
+
+    def __len__(self) -> int:
+        return len(self.label)
+
+    @cached_property
+    def reason(self) -> Array:
+        """Empty where accepted, else low_confidence, ambiguous, no_evidence or foreign."""
+        # As text this is larger than all the other arrays together, so it is made when asked for.
+        return np.array(REASONS).take(self._reason_code)

@@ -1,0 +1,87 @@
+"""Combiner, reliability and reject rule, on experts' outputs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+from mes.answers import collect
+from mes.arrays import Floats
+from mes.costs import Costs
+from mes.decider import Decider
+from mes.decision import Decision
+from mes.errors import MesError
+from mes.fitted import Fitted
+from mes.intake import labelled, read_all, usable_rows
+from mes.settings import Settings
+from mes.survey import survey
+from mes.training import train
+from mes.truth import code_labels, read_groups, read_labels, read_weights
+
+
+class Engine(Fitted):
+    """Turns several experts' outputs into one decision, and rejects where that is cheaper.
+
+    The options take the values of the spec's keys, or rule objects. `outputs` is (n, M) labels, (n, M, K)
+    posteriors, or a mapping or data frame from each expert's name to its (n,) labels, (n, K) posteriors or
+    pair (labels, confidences). They must come from rows that the experts were not trained on.
+
+    >>> outputs = [["a", "a", "b"], ["b", "b", "b"], ["a", "b", "a"], ["b", "b", "a"]] * 5
+    >>> engine = Engine().fit(outputs, ["a", "b", "a", "b"] * 5)
+    >>> decision = engine.decide([["a", None, "a"], [None, None, None]])
+    >>> decision.label[0].item(), decision.reason.tolist()
+    ('a', ['', 'no_evidence'])
+    """
+
+    def __init__(
+        self,
+        *,
+        combiner: Any = "bayes",
+        reliability: str = "auto",
+        reject: Any = None,
+        candidates: Any = None,
+        costs: Costs | Mapping[str, Any] | None = None,
+        classes: Sequence[Any] | None = None,
+        kinds: Mapping[str, str] | str | None = None,
+        calibrate: bool | Sequence[str] = False,
+        missing: Any = None,
+        cv: int | None = 5,
+        seed: int = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.combiner, self.reliability, self.reject = combiner, reliability, reject
+        self.candidates, self.costs, self.calibrate = candidates, costs, calibrate
+        self.classes, self.kinds, self.missing = classes, kinds, missing
+        self.cv, self.seed, self.n_jobs = cv, seed, n_jobs
+        self._settings()
+
+    def _settings(self) -> Settings:
+        if not isinstance(self.n_jobs, int | None) or self.n_jobs == 0:
+            raise MesError(f"n_jobs must be a number of threads, or -1 for all cores; not {self.n_jobs!r}.")
+        return Settings.parse(**{key: getattr(self, key) for key in Settings.__dataclass_fields__})
+
+    def fit(self, outputs: Any, y: Any = None, *, groups: Any = None, sample_weight: Any = None) -> Self:
+        """Learn the combiner, and the thresholds on out-of-fold rows. No split goes through a group."""
+        settings, answers = self._settings(), collect(outputs)
+        if not answers.count:
+            raise MesError("outputs has no rows. Give some labelled rows to fit on.")
+        labels, dtype = read_labels(y, answers.count)
+        weight = read_weights(sample_weight, answers.count, answers.where)
+        group = read_groups(groups, answers.count, answers.where)
+        stated = {"classes": self.classes, "kinds": self.kinds, "missing": self.missing}
+        panel = survey(answers, labels.values, dtype=dtype, raw=settings.rejector().reads_raw, **stated)
+        codes = code_labels(labels, panel.classes, answers.where)
+        coded = read_all(panel, answers, self.n_jobs)
+        rows = usable_rows(codes, weight, panel.classes, settings, answers.where)
+        if rows is not None:
+            coded, codes, weight = coded.take(rows), codes[rows], weight[rows]
+            group = None if group is None else group[rows]
+        data = labelled(coded, codes, weight, group, panel.classes, settings)
+        self._decider: Decider | None = train(settings, panel, data)
+        return self
+
+    def decide(self, outputs: Any) -> Decision:
+        """One decision a row."""
+        return self._fitted().decide(collect(outputs), self.n_jobs)
+
+    def posteriors(self, outputs: Any) -> Floats:
+        """(n, K) combined posteriors, in the order of `classes_`."""
+        return self._fitted().posteriors(collect(outputs), self.n_jobs)

@@ -1,0 +1,66 @@
+"""From what `fit` is given to coded rows, with a warning for whatever will weaken the result."""
+
+from typing import Any
+
+import numpy as np
+
+from mes.answers import Answers, Where
+from mes.arrays import Floats, Ints
+from mes.blocks import for_blocks
+from mes.classes import Classes
+from mes.errors import MesError, listing, warn
+from mes.folds import assign_folds
+from mes.outputs import Labelled, Outputs
+from mes.panel import Panel
+from mes.settings import Settings
+
+
+def read_all(panel: Panel, answers: Answers, n_jobs: int | None = None) -> Outputs:
+    answers = panel.arrange(answers)
+    count, classes, soft = answers.count, len(panel.classes), len(panel.soft_kinds)
+    labels: Any = np.empty((len(panel.names) - soft, count), np.min_scalar_type(classes))
+    posteriors, answered = np.empty((soft, classes, count)), np.empty((soft, count), bool)
+
+    def work(rows: slice) -> None:
+        block = panel.read(answers, rows)
+        labels[:, rows], answered[:, rows] = block.labels, block.answered
+        posteriors[..., rows] = block.posteriors
+
+    for_blocks(work, count, panel.block, n_jobs)
+    return Outputs(panel.order, labels, posteriors, answered)
+
+
+def usable_rows(y: Ints, weight: Floats, classes: Classes, settings: Settings, where: Where) -> Ints | None:
+    """The rows that take part in fitting; None for all."""
+    keep = weight > 0
+    if not keep.any():
+        raise MesError("there are no rows to fit on, or every weight is zero. Give some labelled rows.")
+    unlabelled = keep & (y == len(classes))
+    if unlabelled.any() and not settings.combiner.uses_unlabelled:
+        keep &= ~unlabelled
+        if not keep.any():
+            raise MesError("no row has a true label. Give labels, or use the combiner dawid_skene.")
+        first = where(int(unlabelled.argmax()))
+        warn(f"{unlabelled.sum():,} rows have no true label and are left out; the first is {first}.")
+    return None if keep.all() else np.flatnonzero(keep)
+
+
+def labelled(
+    outputs: Outputs, y: Ints, weight: Floats, groups: Ints | None, classes: Classes, settings: Settings
+) -> Labelled:
+    """Deal the folds, and say which classes and experts the rows tell too little about."""
+    divisible = len(y) > 1 and (groups is None or groups.min() < groups.max())
+    if settings.cv or divisible:
+        folds = assign_folds(y, groups, settings.cv or 5, settings.seed)
+    else:
+        folds = np.zeros(len(y), np.intp)
+    rows = np.bincount(y, minlength=len(classes) + 1)[:-1]
+    if not settings.combiner.uses_unlabelled and (rows == 0).any():
+        absent = listing(classes.names[rows == 0])
+        warn(f"no labelled row is of class {absent}. It stays possible, but nothing is learned about it.")
+    if settings.cv and (rare := (rows > 0) & (rows < min(settings.cv, 3))).any():
+        warn(f"class {listing(classes.names[rare])} has too few rows for {settings.cv} folds. Add some.")
+    if not (spoke := outputs.present().any(axis=1)).all():
+        silent = listing(np.array(outputs.experts)[~spoke])
+        warn(f"expert {silent} gave no answer on any row, so nothing is learned about it.")
+    return Labelled(outputs, y, weight, folds, groups, classes, settings.seed)

@@ -1,0 +1,104 @@
+"""Experts' outputs as every rule sees them: coded, checked, and with the rows on the last axis."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mes.arrays import Array, Bools, Floats, Ints
+from mes.classes import Classes
+from mes.folds import assign_folds
+
+Rows = slice | Ints
+
+
+def along_rows(values: Array, rows: Rows) -> Array:
+    """`values[..., rows]`, without the transposed layout that fancy indexing leaves."""
+    return values[..., rows] if isinstance(rows, slice) else values.take(rows, axis=-1)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The answers of L label experts and P posterior experts to n rows, over K classes."""
+
+    experts: tuple[str, ...]
+    """The M = L + P names, label experts first. Every per-expert axis has this order."""
+    labels: Ints
+    """(L, n) class codes, of any integer type; K is no answer."""
+    posteriors: Floats
+    """(P, K, n); all zero where there is no answer."""
+    answered: Bools
+    """(P, n)"""
+
+    def __len__(self) -> int:
+        return self.labels.shape[1]
+
+    @property
+    def n_classes(self) -> int:
+        return self.posteriors.shape[1]
+
+    def take(self, rows: Rows) -> Self:
+        parts = (along_rows(part, rows) for part in (self.labels, self.posteriors, self.answered))
+        return type(self)(self.experts, *parts)
+
+    def only(self, keep: Bools) -> Self:
+        """The outputs of the marked experts."""
+        hard, soft = keep[: len(self.labels)], keep[len(self.labels) :]
+        names = tuple(name for name, kept in zip(self.experts, keep, strict=True) if kept)
+        return type(self)(names, self.labels[hard], self.posteriors[soft], self.answered[soft])
+
+    def present(self) -> Bools:
+        """(M, n): who answered."""
+        return np.concatenate((self.labels != self.n_classes, self.answered))
+
+    def votes(self) -> Ints:
+        """(M, n): each expert's best class, the first of equals; K is no answer."""
+        best = np.where(self.answered, self.posteriors.argmax(axis=1), self.n_classes)
+        return np.concatenate((self.labels, best), dtype=np.intp)
+
+    def profile(self) -> Floats:
+        """(M, K, n): every expert's posteriors, a label counting as certainty."""
+        certain = self.labels[:, None, :] == np.arange(self.n_classes)[:, None]
+        return np.concatenate((certain, self.posteriors), dtype=float)
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """What a combiner learns from. A weight is a number of rows: equal rows may have been merged."""
+
+    outputs: Outputs
+    y: Ints
+    """Class codes. K is an unlabelled row, which only rules with `uses_unlabelled` meet."""
+    weight: Floats
+    folds: Ints
+    groups: Ints | None
+    classes: Classes
+    seed: int
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def take(self, rows: Rows) -> Self:
+        groups = None if self.groups is None else self.groups[rows]
+        parts = self.outputs.take(rows), self.y[rows], self.weight[rows], self.folds[rows], groups
+        return type(self)(*parts, self.classes, self.seed)
+
+    def replace(self, outputs: Outputs) -> Self:
+        return dataclasses.replace(self, outputs=outputs)
+
+    def class_counts(self) -> Floats:
+        """(K,) weight of each true class."""
+        return np.bincount(self.y, self.weight, len(self.classes) + 1)[:-1].astype(float)
+
+    def splits(self) -> Iterator[tuple[Ints, Ints]]:
+        """Rows to fit and rows to score, for each fold. Groups stay whole, also in a split of a split."""
+        folds = self.folds
+        if folds.min() == folds.max():
+            if len(self) < 2 or (self.groups is not None and self.groups.min() == self.groups.max()):
+                yield np.arange(len(self)), np.arange(len(self))  # nothing can be held out
+                return
+            folds = assign_folds(self.y, self.groups, 3, self.seed)
+        for fold in np.flatnonzero(np.bincount(folds)):
+            yield np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)

@@ -1,0 +1,216 @@
+"""The experts of a fitted engine, and the checked reading of their answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mes.answers import Answers, Confident, Named, cut
+from mes.arrays import Array, Bools, Floats, Ints
+from mes.blocks import block_rows
+from mes.classes import UNKNOWN, Classes, is_blank
+from mes.errors import MesError, listing, suggestion
+from mes.outputs import Outputs
+
+KINDS = ("label", "posteriors", "scores", "confidence")
+Place = Callable[[int, int], str]
+"""Words for an expert's index and a row."""
+
+
+def sum_tolerance(n_classes: int) -> float:
+    """How far from 1 posteriors may sum: enough for rounding each to two decimals."""
+    return min(0.01 + 0.005 * n_classes, 0.2)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Who answers, in which form, over which classes.
+
+    In the `Outputs` that `read` returns, scores are not yet calibrated, and a confidence stands at its
+    label's position with −∞ elsewhere (+∞ where the label came without one).
+    """
+
+    names: tuple[str, ...]
+    kinds: tuple[str, ...]
+    classes: Classes
+    named: bool
+    """False where the names are only positions in an array."""
+
+    @cached_property
+    def _layout(self) -> tuple[list[int], list[int], tuple[str, ...]]:
+        hard = [index for index, kind in enumerate(self.kinds) if kind == "label"]
+        soft = [index for index, kind in enumerate(self.kinds) if kind != "label"]
+        return hard, soft, tuple(self.names[index] for index in hard + soft)
+
+    @property
+    def order(self) -> tuple[str, ...]:
+        """The names in the order of `Outputs`."""
+        return self._layout[2]
+
+    @property
+    def soft_kinds(self) -> list[str]:
+        return [self.kinds[index] for index in self._layout[1]]
+
+    @property
+    def block(self) -> int:
+        """How many rows to work on at a time."""
+        classes, experts = len(self.classes), len(self.names)
+        return block_rows(max(classes, experts // 4, classes * len(self._layout[1]) // 8))
+
+    def arrange(self, answers: Answers) -> Answers:
+        """Check that these are the panel's experts: a mapping by name, an array by position."""
+        source, count = answers.source, len(self.names)
+        if isinstance(source, dict):
+            if not self.named and len(source) == count and set(source) != set(self.names):
+                source = dict(zip(self.names, source.values(), strict=True))
+            for name in self.names:
+                if name not in source:
+                    raise MesError(f"the outputs lack expert {name!r}. {suggestion(name, source)}")
+            return Answers(source, answers.count, answers.where)
+        if count > 1 and source.shape == (count, 1):  # one row, given flat
+            source = source.T
+        if source.shape[1] != count:
+            raise MesError(
+                f"the outputs have {source.shape[1]} experts, in shape {source.shape}, and the engine was "
+                f"fitted on {count}. Give the same experts in the same order, one row a sample."
+            )
+        if set(self.kinds) != ({"label"} if source.ndim == 2 else {"posteriors"}):
+            columns = {name: source[:, index] for index, name in enumerate(self.names)}
+            return Answers(columns, len(source), answers.where)
+        return Answers(source, len(source), answers.where)
+
+    def read(self, answers: Answers, rows: slice) -> Outputs:
+        """A block of arranged answers, coded and checked."""
+        hard, soft, order = self._layout
+        source, count = answers.source, rows.stop - rows.start
+
+        def place(expert: int, row: int) -> str:
+            return f"expert {self.names[expert]!r}, {answers.where(rows.start + row)}"
+
+        values = np.empty((len(soft), len(self.classes), count))
+        answered = np.empty((len(soft), count), bool)
+        if isinstance(source, dict):
+            labels: Ints = np.empty((len(hard), count), np.intp)
+            for slot, expert in enumerate(hard):
+                labels[slot] = self._labels(cut(source[self.names[expert]], rows), expert, place)
+            for slot, expert in enumerate(soft):
+                column = cut(source[self.names[expert]], rows)
+                answered[slot] = self._soft(column, values[slot], expert, place)
+        elif hard:
+            block = source[rows]
+            labels = self.classes.encode(block, lambda at, value: self._unknown(place(*at[::-1]), value)).T
+        else:
+            labels = np.empty((0, count), np.intp)
+            block = self._numbers(source[rows], 0, place)
+            self._check_width(block.shape[2], 0)
+            values[...] = block.transpose(1, 2, 0)
+            for expert in soft:
+                answered[expert] = self._posteriors(values[expert], expert, place)
+        return Outputs(order, labels, values, answered)
+
+    def _unknown(self, place: str, value: Any) -> MesError:
+        return MesError(
+            f"{place}: {value!r} is not one of the classes {listing(self.classes.names)}. Add it to "
+            "`classes`, or translate it (in a spec: the expert's `map`), or let it mean no answer (in a "
+            "spec: the expert's `unknown: ignore`; for an Engine: `missing`)."
+        )
+
+    def _labels(self, column: Any, expert: int, place: Place) -> Ints:
+        if isinstance(column, Named | Confident) or getattr(column, "ndim", 1) != 1:
+            raise MesError(f"expert {self.names[expert]!r} gave labels at fitting. Give one label a row.")
+        return self.classes.encode(column, lambda at, value: self._unknown(place(expert, at[0]), value))
+
+    def _soft(self, column: Any, out: Floats, expert: int, place: Place) -> Bools:
+        """Fill (K, n) `out` with one expert's values, and return the rows that it answered."""
+        name, kind = self.names[expert], self.kinds[expert]
+        if isinstance(column, Confident) != (kind == "confidence"):
+            form = "a pair (labels, confidences)" if kind == "confidence" else f"(n, K) {kind}"
+            raise MesError(f"expert {name!r} must give {form}, as it did at fitting.")
+        if isinstance(column, Confident):
+            labels = self._labels(column.labels, expert, place)
+            confidence = self._numbers(column.confidence, expert, place)
+            given = labels == np.arange(len(out))[:, None]
+            out[...] = np.where(given, np.where(np.isfinite(confidence), confidence, np.inf), -np.inf)
+            return labels < len(out)
+        values = self._numbers(column.values if isinstance(column, Named) else column, expert, place)
+        if values.ndim == 1:  # a binary model's one column speaks for its second class
+            values = np.column_stack((1 - values if kind == "posteriors" else -values, values))
+        check = self._posteriors if kind == "posteriors" else self._scores
+        if not isinstance(column, Named):
+            self._check_width(values.shape[1], expert)
+            out[...] = values.T
+            return check(out, expert, place)
+        codes = [self.classes.code(label) for label in column.classes]
+        for label, code in zip(column.classes, codes, strict=True):
+            if code in (UNKNOWN, len(out)):
+                raise self._unknown(f"expert {name!r}", label)
+        own = np.array(values.T, float, order="C")
+        answered = check(own, expert, place)
+        covered = np.unique(codes)
+        if len(covered) < len(codes) and kind == "scores":
+            raise MesError(f"expert {name!r} has two score columns for one class. Keep one of them.")
+        # Classes that the expert does not know get an even share: it says nothing for or against them.
+        out[...] = answered / len(out) if kind == "posteriors" else own.mean(axis=0)
+        out[covered] = 0.0
+        scale = len(covered) / len(out) if kind == "posteriors" else 1.0
+        for code, row in zip(codes, own, strict=True):
+            out[code] += scale * row
+        return answered
+
+    def _numbers(self, values: Any, expert: int, place: Place) -> Array:
+        if not isinstance(values, np.ndarray):
+            raise MesError(f"expert {self.names[expert]!r} gave numbers at fitting, and labels now.")
+        if values.dtype.kind in "fiub":
+            return values if values.dtype.kind == "f" else values.astype(float)
+        numbers = np.empty(values.shape)
+        for at, value in np.ndenumerate(values):
+            try:
+                numbers[at] = np.nan if is_blank(value) else float(value)
+            except (TypeError, ValueError):
+                where = place(at[1] if values.ndim == 3 else expert, at[0])
+                raise MesError(f"{where}: {str(value)!r} is not a number. Give numbers, or NaN.") from None
+        return numbers
+
+    def _check_width(self, width: int, expert: int) -> None:
+        if width != len(self.classes):
+            raise MesError(
+                f"expert {self.names[expert]!r} has {width} columns for the {len(self.classes)} classes "
+                f"{listing(self.classes.names)}. Give one for each, or set `classes` to the columns' classes."
+            )
+
+    def _posteriors(self, values: Floats, expert: int, place: Place) -> Bools:
+        with np.errstate(invalid="ignore"):
+            sums = values.sum(axis=0)
+        slack = sum_tolerance(len(self.classes))
+        if not values.size or (values.min() >= 0 and sums.min() >= 1 - slack and sums.max() <= 1 + slack):
+            return np.ones(len(sums), bool)
+        silent = np.isnan(values).all(axis=0) | (values == 0).all(axis=0)
+        bad = ~silent & ~((values.min(axis=0) >= -1e-9) & (np.abs(sums - 1) <= slack))
+        if bad.any():
+            row = int(bad.argmax())
+            raise MesError(
+                f"{place(expert, row)}: {_shown(values[:, row])} are not posteriors, which lie in [0, 1] and "
+                "sum to 1. Declare margins, logits or raw outputs as `output: scores` (for an Engine: "
+                "`kinds`) to have them calibrated; for no answer leave the whole row empty."
+            )
+        values[:, silent] = 0.0
+        np.maximum(values, 0.0, out=values)
+        return ~silent
+
+    def _scores(self, values: Floats, expert: int, place: Place) -> Bools:
+        silent = np.isnan(values).all(axis=0)
+        values[:, silent] = 0.0
+        bad = ~np.isfinite(values).all(axis=0)
+        if bad.any():
+            row = int(bad.argmax())
+            raise MesError(
+                f"{place(expert, row)}: the scores {_shown(values[:, row])} are not all finite. Give a "
+                "number for each class; for no answer leave the whole row empty."
+            )
+        return ~silent
+
+
+def _shown(values: Floats) -> str:
+    return "[" + ", ".join(f"{value:.4g}" for value in values[:10]) + (", ...]" if len(values) > 10 else "]")

@@ -1,0 +1,123 @@
+"""What a reject rule and a candidate rule are, and what they learn from."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from mes.arrays import Bools, Floats, Ints
+from mes.classes import Classes
+from mes.costs import Losses
+from mes.errors import OptionError
+from mes.reliability import Belief, psi
+from mes.rule import Rule
+from mes.ties import above
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The combination's belief about rows that it was not fitted on, with their true classes."""
+
+    belief: Belief
+    y: Ints
+    weight: Floats
+    classes: Classes
+    losses: Losses | None
+    calibrated: bool
+    """Whether the combiner fits its posteriors to be probabilities."""
+
+    def take(self, rows: Ints) -> Self:
+        return replace(self, belief=self.belief.take(rows), y=self.y[rows], weight=self.weight[rows])
+
+    def under(self, operator: str) -> Self:
+        return replace(self, belief=self.belief.under(operator))
+
+    def ranked(self, scores: Floats) -> Floats:
+        """The scores, with −∞ for the rows that no expert answered and that are rejected regardless."""
+        return np.where(self.belief.evidence, scores, -np.inf)
+
+    def need_losses(self, rule: str, instead: str = "") -> Losses:
+        if self.losses is None:
+            example = "costs: {correct: 1, reject: 3, error: 18}"
+            raise OptionError(f"reject: {rule} needs costs. Add {example}{instead}.", "reject")
+        return self.losses
+
+
+class Selector(Rule, ABC):
+    """What reject rules and candidate rules share."""
+
+    reads_support: ClassVar[bool] = True
+    """False where `belief.support` is not read, so that fitting need not keep it."""
+    needs_labels: ClassVar[bool] = True
+
+    def reserve(self) -> float:
+        """The share of the rows that this rule needs for itself, untouched by any other fitting."""
+        return 0.0
+
+    def fit(self, trial: Trial) -> None:
+        """Learn from `trial`, into attributes that end in `_`."""
+        return
+
+
+class Rejector(Selector):
+    """Decides which samples go to a person."""
+
+    reads_raw: ClassVar[bool] = False
+
+    @abstractmethod
+    def accept(self, belief: Belief) -> Bools:
+        """(n,) which rows are accepted."""
+
+    def label(self, belief: Belief) -> Ints:
+        """(n,) the class that is decided."""
+        return belief.winner
+
+    def score(self, belief: Belief) -> Floats:
+        """(n,) what the rule ranks rows by, on the scale −log(1 − ψ); the error-reject curve follows it."""
+        return belief.score
+
+    @property
+    def sigma(self) -> float | None:
+        """The threshold, where the rule has one, on the scale of ψ."""
+        return None
+
+
+class Threshold(Rejector):
+    """Accepts a row whose score is above `threshold_`."""
+
+    reads_support: ClassVar[bool] = False
+
+    def fit(self, trial: Trial) -> None:
+        self.threshold_ = self.search(trial)
+
+    @abstractmethod
+    def search(self, trial: Trial) -> float:
+        """The threshold; −∞ rejects nothing and +∞ everything."""
+
+    def accept(self, belief: Belief) -> Bools:
+        return above(self.score(belief), self.threshold_)
+
+    @property
+    def sigma(self) -> float:
+        return float(psi(np.maximum(self.threshold_, 0.0)))
+
+    def summary(self) -> str:
+        if np.isinf(self.threshold_):
+            return "Rejects everything." if self.threshold_ > 0 else "Rejects nothing that has evidence."
+        shown = f"{self.sigma:.6g}" if self.threshold_ < 11 else f"1 − 10^{-self.threshold_ / np.log(10):.2f}"
+        return f"Accepts where ψ > {shown}."
+
+
+class CandidateRule(Selector):
+    """Gives each sample a short list of classes."""
+
+    @abstractmethod
+    def select(self, belief: Belief) -> Bools:
+        """(K, n) which classes are kept."""
+
+
+def with_winner(kept: Bools, belief: Belief) -> Bools:
+    """A list is never empty: the best class is always on it."""
+    kept[belief.winner, np.arange(kept.shape[1])] = True
+    return kept

@@ -1,0 +1,43 @@
+"""The optimum class-selective rule of Ha (1996), section 2.3."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from mes.arrays import TIE, Bools
+from mes.errors import OptionError
+from mes.reject.base import CandidateRule, Trial, with_winner
+from mes.reliability import Belief
+from mes.rule import option
+from mes.ties import above, sweep
+
+
+class Ha(CandidateRule):
+    """Keeps every class whose posterior is above t, or the best class where there is none (eq. 20)."""
+
+    needs_labels: ClassVar[bool] = False
+    t: float | None = option(default=None, ge=0, le=0.5, doc="The posterior that a candidate must exceed.")
+    mean_classes: float | None = option(
+        default=None, ge=1, doc="In place of t: the largest mean length of the list, on out-of-fold rows."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.t is None) == (self.mean_classes is None):
+            raise OptionError("ha takes either t or mean_classes: write {rule: ha, t: 0.1}.")
+
+    def fit(self, trial: Trial) -> None:
+        if self.mean_classes is None:
+            self.log_t_ = float(np.log(self.t)) if self.t else -np.inf
+            return
+        logs = trial.belief.log_posteriors
+        extra = ~with_winner(np.zeros(logs.shape, bool), trial.belief)
+        thresholds, (dropped,) = sweep(logs[extra], np.broadcast_to(trial.weight, logs.shape)[extra])
+        mean = 1 + (dropped[-1] - dropped) / trial.weight.sum()
+        self.log_t_ = float(min(thresholds[np.argmax(mean <= self.mean_classes + TIE)], np.log(0.5)))
+
+    def select(self, belief: Belief) -> Bools:
+        return with_winner(above(belief.log_posteriors, self.log_t_), belief)
+
+    def summary(self) -> str:
+        return f"Lists every class whose posterior is above {np.exp(self.log_t_):.4g}."

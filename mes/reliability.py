@@ -1,0 +1,104 @@
+"""ψa, ψb and the operators that join them (Cordella et al. 1998, eq. 5 and section 4).
+
+A product of many experts rounds π1 to 1, so everything here works on the *score* −log(1 − ψ), which
+rises with ψ and keeps the order of samples that ψ itself can no longer tell apart.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mes.arrays import TIE, Bools, Floats, Ints, first_true, log_normalise
+
+
+def psi(score: Floats) -> Floats:
+    """ψ from its score."""
+    return -np.expm1(-score)
+
+
+def score_of(value: float) -> float:
+    """The score of a ψ in [0, 1]."""
+    return -math.log1p(-value) if value < 1 else math.inf
+
+
+def _mean(a: Floats, b: Floats) -> Floats:
+    return np.minimum(a, b) + math.log(2) - np.log1p(np.exp(-np.abs(a - b)))
+
+
+def _sym(a: Floats, b: Floats) -> Floats:
+    """The symmetric sum adds the log odds of ψa and ψb. At (0, 1) and (1, 0), its 0/0, it is ½."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        odds = a + np.log(psi(a)) + b + np.log(psi(b))
+    odds[np.isnan(odds)] = 0.0
+    return np.maximum(odds, 0) + np.log1p(np.exp(-np.abs(odds)))
+
+
+OPERATORS: dict[str, Callable[[Floats, Floats], Floats]] = {
+    "min": np.minimum,
+    "mean": _mean,
+    "max": np.maximum,
+    "sym": _sym,
+    "top": lambda a, b: a,  # ψa alone: the best order there is when the posteriors are calibrated
+}
+PAPER_OPERATORS = ("max", "sym", "mean", "min")
+
+
+@dataclass(frozen=True)
+class Belief:
+    """What the combination thinks of n rows; all that a reject or candidate rule sees."""
+
+    winner: Ints
+    """The best class, and of equals the first."""
+    a: Floats
+    """The score of ψa = π1."""
+    b: Floats
+    """The score of ψb = 1 − π2/π1."""
+    evidence: Bools
+    """Whether any expert answered."""
+    support: Floats
+    """(K, n) log posteriors, up to a constant for each row."""
+    raw: Floats
+    """(K, n) outputs of a lone expert before any normalising; else (0, n)."""
+    operator: str = "top"
+
+    @cached_property
+    def score(self) -> Floats:
+        """The score of ψ."""
+        return OPERATORS[self.operator](self.a, self.b)
+
+    @cached_property
+    def log_posteriors(self) -> Floats:
+        return log_normalise(self.support)
+
+    def under(self, operator: str) -> Self:
+        return dataclasses.replace(self, operator=operator)
+
+    def take(self, rows: Ints) -> Self:
+        return type(self)(*(part.take(rows, axis=-1) for part in self._arrays())).under(self.operator)
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        columns = zip(*(part._arrays() for part in parts), strict=True)
+        return cls(*(np.concatenate(column, axis=-1) for column in columns)).under(parts[0].operator)
+
+    def _arrays(self) -> tuple[Any, ...]:
+        return self.winner, self.a, self.b, self.evidence, self.support, self.raw
+
+
+def top_two(support: Floats) -> tuple[Ints, Floats, Floats]:
+    """The winner and the scores of ψa and ψb, from finite (K, n) log support."""
+    count = support.shape[1]
+    rivals = np.subtract(support, support.max(axis=0), order="C")
+    winner = first_true(rivals >= -TIE)
+    rivals.ravel()[winner * count + np.arange(count)] = -np.inf
+    second = rivals.max(axis=0)
+    rivals -= second
+    # Below this exp() only yields subnormal numbers, which are slow and vanish beside the runner-up's 1.
+    np.maximum(rivals, -700.0, out=rivals)
+    against = second + np.log(np.exp(rivals, out=rivals).sum(axis=0))  # log((1 − π1) / π1)
+    return winner, np.log1p(np.exp(against)) - against, np.where(second < -TIE, -second, 0.0)

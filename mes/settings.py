@@ -1,0 +1,75 @@
+"""An engine's settings, checked and turned into rules."""
+
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from mes.combine import COMBINERS, Combiner
+from mes.costs import Costs, as_costs
+from mes.errors import OptionError, suggestion
+from mes.reject import CANDIDATES, REJECTORS, CandidateRule, Rejector
+from mes.reliability import OPERATORS
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Unfitted rules; fitting works on copies."""
+
+    combiner: Combiner
+    reliability: str
+    reject: Rejector | None
+    """None leaves the choice to `rejector`."""
+    candidates: CandidateRule | None
+    costs: Costs | None
+    calibrate: bool | Sequence[str]
+    cv: int | None
+    seed: int
+
+    @classmethod
+    def parse(
+        cls,
+        *,
+        combiner: Any = "bayes",
+        reliability: Any = "auto",
+        reject: Any = None,
+        candidates: Any = None,
+        costs: Any = None,
+        calibrate: Any = False,
+        cv: Any = 5,
+        seed: Any = 0,
+    ) -> Self:
+        operator = "mean" if reliability == "med" else reliability
+        if operator not in (valid := ["auto", *OPERATORS]):
+            message = f"reliability: there is no operator {reliability!r}. {suggestion(reliability, valid)}"
+            raise OptionError(message, "reliability")
+        if cv is not None and not (isinstance(cv, numbers.Integral) and 2 <= int(cv) <= 1000):
+            raise OptionError(f"cv must be a number of folds from 2 to 1000, or null; not {cv!r}.", "cv")
+        if not isinstance(seed, numbers.Integral) or not 0 <= int(seed) < 1 << 32:
+            raise OptionError(f"seed must be a whole number from 0 to 2³² − 1, not {seed!r}.", "seed")
+        if not isinstance(calibrate, bool | list | tuple):
+            raise OptionError("calibrate must be true, false, or a list of experts' names.", "calibrate")
+        return cls(
+            COMBINERS.build(combiner),
+            operator,
+            None if reject is None else REJECTORS.build(reject),
+            None if candidates is None else CANDIDATES.build(candidates),
+            as_costs(costs),
+            calibrate if isinstance(calibrate, bool) else [str(name) for name in calibrate],
+            None if cv is None else int(cv),
+            int(seed),
+        )
+
+    def rejector(self, labelled: bool = True) -> Rejector:
+        """A fresh reject rule: the one given, or else the one that suits the costs."""
+        if self.reject is not None:
+            return REJECTORS.build(self.reject)
+        if self.costs is None:
+            return REJECTORS.build("none")
+        if self.costs.matrix is not None or not isinstance(self.costs.reject, numbers.Real):
+            return REJECTORS.build("least_cost")
+        return REJECTORS.build("cost" if labelled else "chow")
+
+    def reserve(self) -> float:
+        """The share of the rows that a rule with a promise needs for itself."""
+        return max(rule.reserve() if rule else 0.0 for rule in (self.reject, self.candidates))

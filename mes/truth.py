@@ -1,0 +1,66 @@
+"""True labels, weights and groups, checked and coded."""
+
+from typing import Any
+
+import numpy as np
+
+from mes.answers import Where, as_array
+from mes.arrays import Array, Floats, Ints
+from mes.classes import Classes, categories_of
+from mes.errors import MesError, listing
+from mes.samples import Categories
+
+
+def _vector(values: Any, count: int, what: str) -> Array:
+    array = as_array(values)
+    array = array[:, 0] if array.shape[1:] == (1,) else array
+    if array.shape != (count,):
+        raise MesError(f"{what} has shape {array.shape}, for {count} samples. Give one value a sample.")
+    return array
+
+
+def read_labels(y: Any, count: int) -> tuple[Categories, Any]:
+    """The true labels (None is no label at all), and the array type that decisions should have."""
+    if y is None:
+        return Categories([], np.full(count, -1)), None
+    if isinstance(y, Categories):
+        return y, None
+    array = _vector(y, count, "y")
+    return categories_of(array), array.dtype if array.dtype.kind in "iufO" else None
+
+
+def code_labels(labels: Categories, classes: Classes, where: Where) -> Ints:
+    """Class codes; K for a row without a label."""
+    return classes.encode(
+        labels,
+        lambda at, value: MesError(
+            f"{where(at[0])}: the true label {value!r} is not one of the classes {listing(classes.names)}. "
+            "Correct it, or add it to `classes` and fit again."
+        ),
+    )
+
+
+def read_weights(weight: Any, count: int, where: Where) -> Floats:
+    if weight is None:
+        return np.ones(count)
+    vector = _vector(weight, count, "sample_weight")
+    try:
+        values = vector.astype(float)
+    except (TypeError, ValueError) as error:
+        raise MesError(f"sample_weight must hold numbers ({error}).") from error
+    bad = ~(np.isfinite(values) & (values >= 0))
+    if bad.any():
+        row = int(bad.argmax())
+        raise MesError(f"{where(row)}: the weight is {values[row]}. Give each row a weight of 0 or more.")
+    return values
+
+
+def read_groups(groups: Any, count: int, where: Where) -> Ints | None:
+    if groups is None:
+        return None
+    codes = categories_of(
+        groups if isinstance(groups, Categories) else _vector(groups, count, "groups")
+    ).codes
+    if count and codes.min() < 0:
+        raise MesError(f"{where(int(codes.argmin()))}: the group is empty. Give each row a group.")
+    return codes
