@@ -6,63 +6,66 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import gen_batches
 
 from experts.arcs import arc_points
 from experts.learning import Array, learning_set, new_rows
 from experts.structural import ATTRIBUTES, NODES
 
 _POINTS = 5
-_CONTACT = 0.1
-_CONTEXT = 0.5
+# The weights, beside shape, of whether an end meets other arcs and of where those lie.
+_CONTACT = 0.2
+_CONTEXT = 0.25
+_BATCH = 1024
 
 
 class ARGNeighbor(ClassifierMixin, BaseEstimator):
     """The class of the nearest learning graph, for rows made by `ARG`.
 
-    Each arc is matched with the most similar arc of the other graph. The distance is the cost of those matches,
-    averaged by arc length and summed over both directions. It is symmetric, 0 between equal graphs and blind to
-    the order of the nodes, but it does not obey the triangle inequality.
+    Each arc is matched with the most similar arc of the other graph. The distance is the cost of those
+    matches, averaged by arc length and summed over both directions. It is symmetric, 0 between equal graphs
+    and blind to the order of the nodes, but it does not obey the triangle inequality.
     """
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Keep the graphs as references."""
         rows, codes, _ = learning_set(self, X, y, None)
-        _decode(rows)
-        self.graphs_, self.graph_classes_ = rows, self.classes_[codes]
+        vectors, shares = _embed(rows)
+        # Nodes are stored rank by rank, with the largest graphs first. The graphs that have a k-th node are
+        # then a prefix, and no time goes on absent nodes.
+        self.order_ = np.argsort(-(shares > 0).sum(axis=1), kind="stable")
+        present = (shares[self.order_] > 0).T
+        self.nodes_ = vectors[self.order_, :, 0].swapaxes(0, 1)[present]
+        self.shares_ = shares[self.order_].T[present]
+        self.rank_counts_ = present.sum(axis=1)
+        self.reference_classes_ = self.classes_[codes]
         return self
 
     def predict(self, X: ArrayLike) -> Array:
         """The class of the nearest reference."""
-        nearest = np.array([row.argmin() for row in self._distances(X)])
-        return self.graph_classes_[nearest]
+        nearest = [row.argmin() for row in self._distances(X)]
+        return self.reference_classes_[nearest]
 
     def distances(self, X: ArrayLike) -> Array:
         """The distance from each graph to each reference, shape (n, references)."""
         return np.array(list(self._distances(X)))
 
     def _distances(self, X: ArrayLike) -> Iterator[Array]:
-        queries, query_shares = _embed(new_rows(self, X))
-        references, shares = _embed(self.graphs_)
-        # With the largest graphs first, the references that have a k-th node are a prefix, and padding costs nothing.
-        order = np.argsort(-(shares > 0).sum(axis=1), kind="stable")
-        present = (shares[order] > 0).T
-        nodes = references[order, :, 0].swapaxes(0, 1)[present]
-        nodes = np.vstack([-2 * nodes.T, (nodes**2).sum(axis=1), np.ones(len(nodes))])
-        node_shares = shares[order].T[present]
-        counts = present.sum(axis=1)
-        slots = [slice(stop - count, stop) for count, stop in zip(counts, counts.cumsum(), strict=True)]
-        restore = order.argsort()
-        for query, share in zip(queries, query_shares, strict=True):
-            both_ways = query[share > 0].reshape(-1, query.shape[-1])
-            both_ways = np.column_stack([both_ways, np.ones(len(both_ways)), (both_ways**2).sum(axis=1)])
-            costs = both_ways @ nodes
-            costs = np.sqrt(np.maximum(np.minimum(costs[::2], costs[1::2]), 0))
-            theirs = costs.min(axis=0) * node_shares
-            ours, total = costs[:, slots[0]], theirs[slots[0]]
-            for count, slot in zip(counts[1:], slots[1:], strict=True):
-                np.minimum(ours[:, :count], costs[:, slot], out=ours[:, :count])
-                total[:count] += theirs[slot]
-            yield (total + share[share > 0] @ ours)[restore]
+        rows = new_rows(self, X)
+        # With these extra columns, one product gives |a|² − 2 a·b + |b|².
+        nodes = np.vstack([-2 * self.nodes_.T, (self.nodes_**2).sum(axis=1), np.ones(len(self.nodes_))])
+        counts, restore = self.rank_counts_, self.order_.argsort()
+        for batch in gen_batches(len(rows), _BATCH):
+            for vectors, shares in zip(*_embed(rows[batch]), strict=True):
+                query = vectors[shares > 0].reshape(-1, vectors.shape[-1])
+                squares = np.column_stack([query, np.ones(len(query)), (query**2).sum(axis=1)]) @ nodes
+                costs = np.sqrt(np.maximum(np.minimum(squares[::2], squares[1::2]), 0))
+                theirs = costs.min(axis=0) * self.shares_
+                ours, total = costs[:, : counts[0]], theirs[: counts[0]]
+                for start, count in zip(counts.cumsum()[:-1], counts[1:], strict=True):
+                    np.minimum(ours[:, :count], costs[:, start : start + count], out=ours[:, :count])
+                    total[:count] += theirs[start : start + count]
+                yield (total + shares[shares > 0] @ ours)[restore]
 
 
 def _decode(rows: Array) -> tuple[Array, Array]:

@@ -18,8 +18,8 @@ _BLOCK_PIXELS = 1_000_000
 class Descriptor(TransformerMixin, BaseEstimator):
     """A stateless description of bitmaps, given as (n, h, w) or as (n, h·w) rows.
 
-    Rows are square unless `shape` is (h, w); one side may be -1, as in NumPy. Each bitmap is scaled by itself:
-    its lowest value is paper and its highest is ink, and a bitmap of one value is blank.
+    Rows are square unless `shape` is (h, w); one side may be -1, as in NumPy. Each bitmap is scaled by
+    itself: its lowest value is paper and its highest is ink, and a bitmap of one value is blank.
     """
 
     def __init__(self, *, shape: tuple[int, int] | None = None) -> None:
@@ -98,7 +98,7 @@ def is_ink(bitmaps: Array) -> Array:
 
 
 def cell_means(cells: int, pixels: int) -> Array:
-    """The (cells, pixels) matrix that averages a line of pixels over equal cells, sharing those on an edge."""
+    """The (cells, pixels) matrix that averages a line over equal cells, sharing the pixels on an edge."""
     edges = np.linspace(0, pixels, cells + 1)
     covered = np.clip(edges[:, None] - np.arange(pixels), 0, 1)
     return np.diff(covered, axis=0) * cells / pixels

@@ -30,7 +30,7 @@ class BitmapFeatures(Descriptor):
     def _describe(self, bitmaps: Array) -> Array:
         ink = is_ink(bitmaps)
         features = np.zeros((len(ink), len(self._names())))
-        rows, columns = ink.any(axis=2), ink.any(axis=1)
+        rows, columns = ink.max(axis=2), ink.max(axis=1)
         for index in np.flatnonzero(rows.any(axis=1)):
             ys, xs = np.flatnonzero(rows[index]), np.flatnonzero(columns[index])
             box = ink[index, ys[0] : ys[-1] + 1, xs[0] : xs[-1] + 1]

@@ -27,7 +27,7 @@ class SigmoidMLP(ScoringClassifier):
     """
 
     def __init__(
-        self, *, hidden: int = 30, alpha: float = 0.3, max_iter: int = 300, random_state: int | None = None
+        self, *, hidden: int = 30, alpha: float = 1.0, max_iter: int = 300, random_state: int | None = None
     ) -> None:
         self.hidden = hidden
         self.alpha = alpha

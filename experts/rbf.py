@@ -20,7 +20,7 @@ from experts.learning import (
 from experts.prototypes import clusters
 
 _ROUNDS = 10
-_OUTPUT_C = 1000.0
+_OUTPUT_C = 100.0
 
 
 class RBFNetwork(ScoringClassifier):
@@ -28,11 +28,12 @@ class RBFNetwork(ScoringClassifier):
 
     A prototype's activation is its possibilistic membership 1 / (1 + d²/η), where d is the Mahalanobis
     distance. Unlike a Gaussian it does not underflow, so distant samples keep their order. Each covariance is
-    moved by `shrinkage` towards the diagonal of the variances within classes.
+    moved by `shrinkage` towards the diagonal of the variances within classes, and further
+    where its cluster has few rows for the number of features.
     """
 
     def __init__(
-        self, *, prototypes: int = 2, shrinkage: float = 0.1, random_state: int | None = None
+        self, *, prototypes: int = 2, shrinkage: float = 0.05, random_state: int | None = None
     ) -> None:
         self.prototypes = prototypes
         self.shrinkage = shrinkage
@@ -49,9 +50,11 @@ class RBFNetwork(ScoringClassifier):
         variances = _within_class_variances(rows, codes, weights)
         found = []
         for code in range(len(self.classes_)):
-            own = rows[codes == code], weights[codes == code]
-            for members in clusters(own[0] / np.sqrt(variances), own[1], self.prototypes, random):
-                found.append((code, *self._possibilistic_c_means(*own, members, variances)))
+            own = rows[codes == code]
+            for members in clusters(
+                own / np.sqrt(variances), weights[codes == code], self.prototypes, random
+            ):
+                found.append((code, *self._possibilistic_c_means(own, members, variances)))
         owners, self.centres_, self.whiteners_ = (np.array(column) for column in zip(*found, strict=True))
         self.prototype_classes_ = self.classes_[owners]
 
@@ -76,23 +79,23 @@ class RBFNetwork(ScoringClassifier):
         prototypes = zip(self.centres_, self.whiteners_, strict=True)
         return np.column_stack([_membership(rows, centre, whitener) for centre, whitener in prototypes])
 
-    def _possibilistic_c_means(
-        self, rows: Array, weights: Array, members: Array, variances: Array
-    ) -> tuple[Array, Array]:
+    def _possibilistic_c_means(self, rows: Array, members: Array, variances: Array) -> tuple[Array, Array]:
         """One prototype's centre, and the matrix W for which d²/η = |(x − centre) W|².
 
         Possibilistic prototypes do not interact (Krishnapuram and Keller, 1993), so each is learned alone,
-        with fuzzifier 2. The metric and η, the mean d², are those of the cluster that it starts from: left
-        free, they grow until all prototypes of a class coincide.
+        with fuzzifier 2. It sees only the k-means cluster `members`, which also fixes its metric and η, the
+        mean d². On the whole class, the prototypes would climb to the same mode and coincide.
         """
         centre = members @ rows / members.sum()
         scatter = (rows - centre).T * members @ (rows - centre) / members.sum()
-        covariance = (1 - self.shrinkage) * scatter + self.shrinkage * np.diag(variances)
+        count = np.count_nonzero(members)
+        trust = (1 - self.shrinkage) * count / (count + len(variances))
+        covariance = trust * scatter + (1 - trust) * np.diag(variances)
         whitener = np.linalg.inv(np.linalg.cholesky(covariance)).T
         # The floor gives a width to a cluster of one row.
         whitener /= np.sqrt(max(np.trace(whitener.T @ scatter @ whitener), 1.0))
         for _ in range(_ROUNDS):
-            pull = weights * _membership(rows, centre, whitener) ** 2
+            pull = members * _membership(rows, centre, whitener) ** 2
             centre = pull @ rows / pull.sum()
         return centre, whitener
 

@@ -7,8 +7,9 @@ import numpy as np
 from experts.bitmaps import cell_means, is_ink
 from experts.learning import Array
 
-# Characters are redrawn with this many pixels on their longer side, so that lengths mean the same at any size.
+# Characters are redrawn with this many pixels on their longer side, so lengths mean the same at any size.
 _SIDE = 32
+# The longest branch, and the longest link between junctions, that count as artefacts; in pixels.
 _SPUR = 4
 _LINK = 3
 
@@ -32,7 +33,7 @@ def strokes(bitmap: Array) -> list[Array]:
     ink = _redraw(bitmap)
     paths = _tidy(_trace(skeletonize(ink)))
     centre = complex(ink.shape[1] - 1, ink.shape[0] - 1) / 2
-    return [(np.array(path) - centre).conj() / _SIDE for path in paths]
+    return [(np.array(path) - centre).conj() / _SIDE for path in paths if len(set(path)) > 1]
 
 
 def _redraw(bitmap: Array) -> Array:
@@ -44,7 +45,7 @@ def _redraw(bitmap: Array) -> Array:
         # Any ink marks a cell, or a thin line would fade away in a large bitmap.
         return down @ is_ink(box) @ across.T > 1e-6
     grey = down @ box @ across.T
-    return grey > 0.4 * grey.max()
+    return is_ink(grey / grey.max())
 
 
 def _resampler(cells: int, pixels: int) -> Array:

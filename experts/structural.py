@@ -29,9 +29,9 @@ class MA(Descriptor):
 class ARG(Descriptor):
     """The attributed relational graph of the 12 longest arcs, as one row of 204 numbers.
 
-    First come the nodes, longest first: size, span, orientation, x and y, all 0 for an absent node. Then comes
-    the 12 × 12 matrix of relations: (a, b) is 1 if a's start meets b, 2 if its end does, 3 if both do and
-    otherwise 0. A closed arc meets itself at both.
+    First come the nodes, longest first: size, span, orientation, x and y, all 0 for an absent node. Then
+    comes the 12 × 12 matrix of relations: (a, b) is 1 if a's start meets b, 2 if its end does, 3 if both do
+    and otherwise 0. A closed arc meets itself at both.
     """
 
     def _describe(self, bitmaps: Array) -> Array:

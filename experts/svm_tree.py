@@ -16,7 +16,8 @@ from experts.learning import Array, learning_set, merge_repeats, new_rows
 class _BinaryTree(ClassifierMixin, BaseEstimator):
     """Classes split in two again and again, with a copy of `estimator` at each split.
 
-    `splits_[i]` holds the indices in `classes_` that `estimators_[i]` sends left and right. Parents come first.
+    `splits_[i]` holds the indices in `classes_` that `estimators_[i]` sends left and right.
+    Parents come first.
     """
 
     def __init__(self, estimator: Any = None, *, random_state: int | None = None) -> None:
