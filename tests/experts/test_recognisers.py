@@ -37,7 +37,7 @@ def test_two_classes_have_two_scores(kind):
     assert_allclose(scores, np.eye(2)[Y % 2], atol=0.2)
 
 
-def test_lvq_moves_the_border_from_the_midpoint_of_the_means_towards_bayes():
+def test_lvq_prototypes_are_drawn_to_their_class_and_pushed_from_others():
     random = np.random.default_rng(0)
     rows, labels = (
         np.r_[random.normal(0, 0.2, 500), random.normal(2, 1.5, 500)][:, None],
@@ -69,11 +69,13 @@ def test_rbf_centres_resist_outliers():
 
 
 def test_rbf_activation_is_the_membership_of_the_mahalanobis_distance():
-    rows = X @ [[1, 2], [0, 1]]
-    model = RBFNetwork(prototypes=1, shrinkage=1e-9, random_state=0).fit(rows, Y)
-    inverse = np.linalg.inv(np.cov(rows[Y == 0].T, bias=True))
+    # Enough rows that the covariance is hardly shrunk.
+    rows, labels = make_blobs(20_000, centers=2, random_state=0)
+    rows = rows @ [[1, 2], [0, 1]]
+    model = RBFNetwork(prototypes=1, shrinkage=1e-9, random_state=0).fit(rows, labels)
+    inverse = np.linalg.inv(np.cov(rows[labels == 0].T, bias=True))
     squared = cdist(rows, model.centres_[:1], "mahalanobis", VI=inverse)[:, 0] ** 2
-    assert_allclose(model.activations(rows)[:, 0], 1 / (1 + squared / 2), rtol=1e-6)
+    assert_allclose(model.activations(rows)[:, 0], 1 / (1 + squared / 2), rtol=0.005)
 
 
 def test_rbf_activations_keep_their_order_far_away():
