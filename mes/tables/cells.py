@@ -38,8 +38,11 @@ def spelt(values: Iterable[Any]) -> pa.Array:
 def common_type(kinds: set[type]) -> pa.DataType:
     """The type for a column of Python values; a mixture is kept as text."""
     kinds = kinds - {type(None)}
-    known = [({bool}, pa.bool_()), ({int}, pa.int64()), ({int, float}, pa.float64())]
-    return next((kind for allowed, kind in known if kinds and kinds <= allowed), pa.string())
+    if kinds == {bool}:
+        return pa.bool_()
+    if kinds == {int}:
+        return pa.int64()
+    return pa.float64() if kinds and kinds <= {int, float} else pa.string()
 
 
 def kind_of(value: Any) -> type:
@@ -67,11 +70,11 @@ def categories(column: pa.Array, *, from_text: bool) -> Categories:
     raw = column.dictionary_encode()
     distinct = tidy(raw.dictionary).dictionary_encode()
     recode = np.append(distinct.indices.fill_null(-1).to_numpy(), -1).astype(np.intp)
-    indices = raw.indices.fill_null(-1) if raw.null_count else raw.indices
+    indices = (raw.indices.fill_null(-1) if raw.null_count else raw.indices).to_numpy()
     values = distinct.dictionary.to_pylist()
     if from_text and all(_is_integer(value) for value in values):
         values = [int(value) for value in values]
-    return Categories(values, recode.take(indices.to_numpy()))
+    return Categories(values, recode.take(indices))
 
 
 def _is_integer(value: Any) -> bool:

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from mes.arrays import Ints
-from mes.errors import MesError
+from mes.errors import MesError, warn
 from mes.tables.dialect import guess_delimiter, records
 from mes.tables.layout import SAMPLE_ROWS, Layout, decimal_marks, find_layout
 from mes.tables.opening import encoding_of, guarded, text, utf8
@@ -51,6 +51,7 @@ def pieces(source: Source, keys: set[str]) -> Iterator[Table]:
             return Table.of(layout.names, [columns[index] for index in layout.columns], origin, guess)
 
         yield table([pa.nulls(0, pa.string())] * layout.width, np.zeros(0, np.intp))
+        gaps = False
         with text(path, encoding) as file:
             for _ in range(line - 1):
                 file.readline()
@@ -58,7 +59,10 @@ def pieces(source: Source, keys: set[str]) -> Iterator[Table]:
                 columns, lines, line = _regular(block, path, line, delimiter, layout) or _irregular(
                     block, file, path, line, delimiter, layout
                 )
+                gaps = gaps or (layout.width == 1 and "\n\n" in block.rstrip())
                 yield table(columns, lines)
+        if gaps:
+            warn(f'{path} has one column, and its blank lines are left out. Write "" for an empty cell.')
 
 
 def _sniff(source: Source, file: IO[str], keys: set[str]) -> tuple[str, Layout, str, int]:
@@ -81,12 +85,7 @@ def _sniff(source: Source, file: IO[str], keys: set[str]) -> tuple[str, Layout, 
 
 def _regular(block: str, path: str, line: int, delimiter: str, layout: Layout) -> Block | None:
     data = utf8(block if block.endswith("\n") else block + "\n", path, line)
-    quoted = b'"' in data
-    if (
-        delimiter == " "
-        or layout.width == 1
-        or (quoted and b' "' in data and _has_padded_quote(data, delimiter))
-    ):
+    if delimiter == " " or _has_padded_quote(data, delimiter):
         return None
     names = [str(index) for index in range(layout.width)]
     try:
@@ -111,6 +110,8 @@ def _regular(block: str, path: str, line: int, delimiter: str, layout: Layout) -
 
 def _has_padded_quote(data: bytes, delimiter: str) -> bool:
     """Arrow would take such a quote for part of the text."""
+    if b'"' not in data or b' "' not in data:
+        return False
     return bool(re.search(rf'(^|[\n{re.escape(delimiter)}]) +"'.encode(), data))
 
 
@@ -124,7 +125,7 @@ def _irregular(block: str, file: IO[str], path: str, line: int, delimiter: str, 
         if len(cells) != width and any(cells) and (len(cells) < needed or any(cells[width:])):
             raise MesError(
                 f"{path}, line {start} has {len(cells)} cells, but line {layout.skip + 1} has {width}. Mend "
-                f"the row and quote any cell that holds {delimiter!r}, or set the file's `delimiter` or `skip`."
+                f"the row and quote any cell that holds {delimiter!r}, or set `delimiter` or `skip`."
             )
         if len(cells) >= needed:
             rows.append(cells)

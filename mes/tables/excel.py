@@ -22,7 +22,7 @@ Rows = dict[int, dict[int, Any]]
 
 def pieces(source: Source, keys: set[str]) -> Iterator[Table]:
     with guarded(source.path, "an xlsx workbook", Exception):
-        sheet, rows = _load(source)
+        sheet, rows = _load(source, keys)
     rows = {line: row for line, row in rows.items() if line > (source.skip or 0)}
     used = sorted({index for row in rows.values() for index in row})
     sample = [
@@ -46,10 +46,10 @@ def pieces(source: Source, keys: set[str]) -> Iterator[Table]:
 
 def _marks(source: Source, texts: list[tuple[int, list[str]]]) -> str:
     """True numbers among text are spelt with a point, so a point is always accepted."""
-    return ".," if decimal_marks(source, texts, ",") == "," else "."
+    return ".," if decimal_marks(source, texts, "") == "," else "."
 
 
-def _load(source: Source) -> tuple[str, Rows]:
+def _load(source: Source, keys: set[str]) -> tuple[str, Rows]:
     try:
         from openpyxl import load_workbook
     except ImportError:
@@ -57,7 +57,7 @@ def _load(source: Source) -> tuple[str, Rows]:
     with binary(source.path) as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")
         with closing(load_workbook(file, read_only=True)) as book:
-            sheet = _choose(source, book.worksheets)
+            sheet = _choose(source, book.worksheets, keys)
             rows: Rows = {}
             formulas = set()
             for cell in _cells(sheet):
@@ -82,7 +82,12 @@ def _cells(sheet: Any) -> Iterator[Any]:
     return itertools.chain.from_iterable(sheet.iter_rows())
 
 
-def _choose(source: Source, sheets: list[Any]) -> Any:
+def _first_words(sheet: Any) -> set[str]:
+    rows = sheet.iter_rows(max_row=SAMPLE_ROWS, values_only=True)
+    return {folded(value) for row in rows for value in row if isinstance(value, str)}
+
+
+def _choose(source: Source, sheets: list[Any], keys: set[str]) -> Any:
     if source.sheet is not None:
         by_number = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
         choices = by_number | {folded(sheet.title): sheet for sheet in sheets}
@@ -92,9 +97,8 @@ def _choose(source: Source, sheets: list[Any]) -> Any:
         return choices[folded(str(source.sheet))]
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     filled = [sheet for sheet in visible if any(cell.value is not None for cell in _cells(sheet))]
+    filled = [sheet for sheet in filled if keys & _first_words(sheet)] or filled
     if len(filled) > 1:
-        warn(
-            f"{source.path} has the sheets {listing(sheet.title for sheet in filled)}, and the first is read. "
-            "Set `sheet` to choose."
-        )
+        titles = listing(sheet.title for sheet in filled)
+        warn(f"{source.path} has the sheets {titles}, and the first is read. Set `sheet` to choose.")
     return (filled or sheets)[0]

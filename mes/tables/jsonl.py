@@ -25,7 +25,7 @@ def pieces(source: Source, keys: set[str]) -> Iterator[Table]:
                 kinds.setdefault(name, set()).add(kind_of(value))
             if len(kinds) > MOST_COLUMNS:
                 raise MesError(
-                    f"{source.path}, line {line}: there are over {MOST_COLUMNS:,} keys. Write one sample a line."
+                    f"{source.path}, line {line}: over {MOST_COLUMNS:,} keys. Write one sample a line."
                 )
         rows = _rows(source, encoding)
         while True:
@@ -50,7 +50,7 @@ def _rows(source: Source, encoding: str) -> Iterator[tuple[int, dict[str, Any]]]
                     raise ValueError("not an object")
             except (ValueError, RecursionError) as error:
                 raise MesError(
-                    f"{source.path}, line {line} is not a row of JSON Lines ({getattr(error, 'msg', error)}). "
+                    f"{source.path}, line {line} is not JSON Lines ({getattr(error, 'msg', error)}). "
                     'Write one whole object a line, such as {"id": 1, "label": "cat"}.'
                 ) from error
             yield line, row

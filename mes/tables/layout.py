@@ -35,15 +35,27 @@ class Layout(NamedTuple):
 
 def find_layout(source: Source, rows: Rows, keys: set[str]) -> Layout:
     """`rows` start below any `skip` that is set. `keys` are folded names that a header would hold."""
-    rows = [row for row in rows if any(row[1]) or (source.header is False and len(row[1]) > 1)]
-    if not rows:
+    filled = [row for row in rows if any(row[1])]
+    if not filled:
         raise MesError(f"{source.path} is empty. Check that it is the right file, and any `skip`.")
-    keys = keys | {folded(name) for name in source.names or ()}
-    above = 0 if source.skip is not None else _title_rows([row for _, row in rows], keys)
-    (line, first), body = rows[above], [row for _, row in rows[above + 1 :]]
-    header, sure = (source.header, True) if source.header is not None else _is_header(first, body, keys)
-    if source.names is not None and source.header is None and not sure:
-        header = False
+    given = [folded(name) for name in source.names or ()]
+    if given:
+        # One given name among the cells may be a class; only all of them make a header.
+        keys = (
+            set(given) if any(list(map(folded, row)) == given for _, row in filled[:_TITLE_ROWS]) else set()
+        )
+    above = 0 if source.skip is not None else _title_rows([row for _, row in filled], keys)
+    (line, first), body = filled[above], [row for _, row in filled[above + 1 :]]
+    if source.header is not None:
+        header, sure = source.header, True
+    elif given and not _holds_names(first, body, set()):
+        header = list(map(folded, first)) == given
+        recurs = any(cell in _below(first, body, index) for index, cell in enumerate(first))
+        sure = not recurs if header else recurs or not _is_header(first, body, set())[0]
+    else:
+        header, sure = _is_header(first, body, keys)
+    if not (header or above):
+        line = next(start for start, row in rows if len(row) == len(first))
     if not sure:
         warn(
             f"{source.path}, line {line}: {listing(first, 4)} could be column names or data, and is read as "
@@ -154,10 +166,10 @@ def decimal_marks(source: Source, rows: Rows, delimiter: str) -> str:
     proven = {"," if "," in cell else "." for cell in marked if not _could_be_thousands(cell)}
     if proven:
         return "." if "." in proven else ","
-    if delimiter != ";":
-        return "."
     if not marked:
-        return ".,"
+        return ".," if delimiter == ";" else "."
+    if delimiter == "," or (delimiter != ";" and any("," in cell for cell in marked)):
+        return "."
     example = min(marked, key=lambda cell: ("," not in cell, cell))
     mark = "," if "," in example else "."
     warn(

@@ -1,5 +1,6 @@
 """Parquet files, and folders of them."""
 
+import dataclasses
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -37,8 +38,8 @@ def partitions(source: Source) -> list[Source]:
     ]
     if not files:
         raise MesError(f"{root} is a folder without Parquet files. Name a table's file.")
-    options = source.options() | {"name": qualifier(source), "root": source.path}
-    return [Partition(**options | {"path": str(file)}) for file in sorted(files, key=_natural)]
+    whole = Partition(**dataclasses.replace(source, name=qualifier(source)).options(), root=source.path)
+    return [dataclasses.replace(whole, path=str(file)) for file in sorted(files, key=_natural)]
 
 
 def _natural(file: Path) -> tuple[list[str | int], Path]:
@@ -75,7 +76,8 @@ def pieces(source: Source, keys: set[str]) -> Iterator[Table]:
 def _batches(part: Source) -> Iterator[dict[str, pa.ChunkedArray]]:
     """First no rows, for the sake of the columns; then the rows."""
     folders = Path(part.path).relative_to(part.root).parts[:-1] if isinstance(part, Partition) else ()
-    constants = dict(map(unquote, folder.split("=", 1)) for folder in folders if "=" in folder)
+    pairs = (folder.split("=", 1) for folder in folders if "=" in folder)
+    constants = {unquote(key): unquote(value) for key, value in pairs}
     # A buffer makes Arrow read page by page, and not a whole row group at once.
     with pq.ParquetFile(part.path, buffer_size=1 << 16, pre_buffer=False) as file:
         schema = file.schema_arrow

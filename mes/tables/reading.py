@@ -4,14 +4,15 @@ import dataclasses
 import gzip
 import os
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from mes.errors import MesError, warn
+from mes.errors import MesError
 from mes.samples import folded
 from mes.tables import binaries, delimited, excel, jsonl, parquet
+from mes.tables.fillers import without_fillers
 from mes.tables.join import join, side_by_side
 from mes.tables.long import pivot
 from mes.tables.opening import binary, format_of, guarded
@@ -63,7 +64,7 @@ def stream(
         raise MesError(f"a batch needs at least 1 row, not {rows}.")
     alone = len(sources) == 1 and sources[0].long is None
     empty = True
-    for table in pieces(sources[0], id, label) if alone else [read(sources, id=id, label=label)]:
+    for table in _ahead(pieces(sources[0], id, label)) if alone else [read(sources, id=id, label=label)]:
         size = min(rows, batch_rows(len(table.names)))
         for start in range(0, len(table), size):
             empty = False
@@ -93,38 +94,17 @@ def pieces(source: Source, id: str | None, label: str | None) -> Iterator[Table]
     """One source as it comes off the disk."""
     named = [name for name in (id, label, *(source.long or {}).values()) if name is not None]
     keys = {folded(name) for name in (*named, *(name.rpartition(".")[2] for name in named))}
-    warned = False
-    for table in _READERS[format_of(source)](source, keys):
-        if table.origins[0].text and len(table):
-            key = next((name for name in table.names if folded(name) in keys), None)
-            fillers = _fillers(table, key)
-            if fillers and key is not None:
-                table = table.take(np.delete(np.arange(len(table)), fillers))
-            elif fillers and not warned:
-                warned = True
-                warn(
-                    f"{table.where(fillers[0])} has only empty cells, and counts as a sample without answers. "
-                    "Delete such rows if they are none, or give the table an id column."
-                )
-        yield table
+    return without_fillers(_READERS[format_of(source)](source, keys), keys)
 
 
-def _fillers(table: Table, key: str | None) -> list[int]:
-    """The rows that are empty throughout, or, where a key vouches for the header, that repeat it."""
-    first = table.data[key or 0]
-    repeats = key is not None and first.type == pa.string() and pc.any(pc.ends_with(first, key)).as_py()
-    if not (first.null_count or repeats or table.column(key or table.names[0]).null_count):
-        return []
-    empty, header = np.ones(len(table), bool), np.full(len(table), bool(repeats))
-    for name in table.names:
-        column = table.column(name)
-        empty &= np.asarray(column.is_null())
-        if header.any():
-            words = pc.utf8_ltrim(column.cast(pa.string()), "\ufeff")
-            header &= np.asarray(pc.equal(words, name).fill_null(False))
-        if not (empty.any() or header.any()):
-            break
-    return np.flatnonzero(empty | header).tolist()
+def _ahead(tables: Iterator[Table]) -> Iterator[Table]:
+    """Read one piece, and no more, while the caller works on the one before."""
+    table: Table | None = next(tables)
+    with ThreadPoolExecutor(1) as pool:
+        while table is not None:
+            coming = pool.submit(next, tables, None)
+            yield table
+            table = coming.result()
 
 
 def _concatenate(tables: list[Table]) -> Table:

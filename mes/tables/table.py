@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from mes.arrays import Floats, Ints
 from mes.errors import MesError, listing
@@ -105,8 +106,12 @@ class Table(Samples):
         return cells.tidy(self._cells(name))
 
     def categories(self, name: str) -> Categories:
+        column, origin = self._cells(name), self._origin(name)
+        if origin.marks == "," and column.type == pa.string():
+            # A whole number that a tool wrote as a float is one label, whatever the decimal mark.
+            column = pc.replace_substring_regex(column, r"^(-?[0-9]+),0$", r"\1.0")
         try:
-            return cells.categories(self._cells(name), from_text=self._origin(name).text)
+            return cells.categories(column, from_text=origin.text)
         except (OverflowError, pa.ArrowException) as error:
             raise MesError(f"{self.origin}: column {name!r} cannot serve as labels ({error}).") from error
 
@@ -124,7 +129,7 @@ class Table(Samples):
 
     def is_text(self, name: str) -> bool:
         values, bad = self._numbers(name, ".,")
-        return len(bad) > np.count_nonzero(~np.isnan(values))
+        return len(bad) > int(np.count_nonzero(~np.isnan(values)))
 
     def where(self, row: int, name: str | None = None) -> str:
         place = next(origin for origin in self.origins if origin.lines[row]).place(row)

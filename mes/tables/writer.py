@@ -116,14 +116,14 @@ class Writer:
 def _array(values: Any) -> pa.Array:
     if not isinstance(values, pa.Array | pa.ChunkedArray):
         try:
-            values = pa.array(values)
+            values = pa.array(values, from_pandas=True)
         except (pa.ArrowException, OverflowError):
             values = spelt(values)  # labels of mixed types
     return values.cast(pa.string()) if pa.types.is_null(values.type) else values
 
 
 def _text(column: pa.Array) -> pa.Array:
-    """Cells as text. The labels of a list are joined by `|`; a `|` or `\\` within one gets a `\\` in front."""
+    """Cells as text. A list is joined by `|`, and a `|` or backslash within a label is escaped."""
     if pa.types.is_list(column.type) or pa.types.is_large_list(column.type):
         labels = _text(column.flatten()).fill_null("")
         labels = pc.replace_substring(pc.replace_substring(labels, "\\", "\\\\"), "|", "\\|")
