@@ -71,6 +71,8 @@ class Decider:
 
     def judge(self, belief: Belief) -> Verdicts:
         rejected = ~(self.rejector.accept(belief) & belief.evidence)
+        if margin := self.combiner.least_margin():
+            rejected |= belief.b < margin
         doubt = np.where(belief.b < belief.a, np.int8(AMBIGUOUS), np.int8(LOW_CONFIDENCE))
         reason = np.where(belief.evidence, doubt, np.int8(NO_EVIDENCE)) * rejected
         kept = self.candidates.select(belief).T if self.candidates else np.empty((len(rejected), 0), bool)

@@ -24,6 +24,10 @@ class Combiner(Rule, ABC):
         """False where the support of such outputs does not depend on the rows given to `fit`."""
         return True
 
+    def least_margin(self) -> float:
+        """A row whose winner leads by less log support than this is rejected, whatever the reject rule."""
+        return 0.0
+
     def fit(self, data: Labelled) -> None:
         """Learn from `data`, into attributes that end in `_`."""
         return
