@@ -31,22 +31,21 @@ def pieces(source: Source, keys: set[str]) -> Iterator[Table]:
     ]
     layout = find_layout(source, sample, keys)
     lines = np.arange(layout.skip + 1 + (layout.header is not None), max(rows) + 1)
+    # Only numbers that were typed as text have a decimal mark.
+    texts = [(line, [cell for cell in rows[line].values() if isinstance(cell, str)]) for line, _ in sample]
+    marks = decimal_marks(source, texts, "")
     columns = []
     for index in layout.columns:
         values = [rows.get(line, {}).get(used[index]) for line in lines.tolist()]
-        columns.append(typed(values, common_type(set(map(kind_of, values)))))
+        kinds = set(map(kind_of, values))
+        if str in kinds:  # true numbers among text are spelt as the text's are
+            values = [str(cell).replace(".", marks) if isinstance(cell, float) else cell for cell in values]
+        columns.append(typed(values, common_type(kinds)))
     guess = settings(
         source, *layout.notes, format="xlsx", sheet=sheet, skip=layout.skip, header=layout.header is not None
     )
-    # Only numbers that were typed as text have a decimal mark.
-    texts = [(line, [cell for cell in rows[line].values() if isinstance(cell, str)]) for line, _ in sample]
-    origin = Origin(source.path, qualifier(source), lines, text=True, marks=_marks(source, texts))
+    origin = Origin(source.path, qualifier(source), lines, text=True, marks=marks)
     yield Table.of(layout.names, columns, origin, guess)
-
-
-def _marks(source: Source, texts: list[tuple[int, list[str]]]) -> str:
-    """True numbers among text are spelt with a point, so a point is always accepted."""
-    return ".," if decimal_marks(source, texts, "") == "," else "."
 
 
 def _load(source: Source, keys: set[str]) -> tuple[str, Rows]:

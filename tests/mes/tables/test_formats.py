@@ -103,6 +103,13 @@ def test_xlsx(source, cells):
         read([source(content, "t.xlsx", sheet="runs")])
 
 
+def test_xlsx_with_numbers_typed_as_text(source):
+    table = read([source(workbook(run=[["p", "n"], ["0,25", "1.200"], [0.5, 3]]), "t.xlsx")])
+    assert table.numbers(["p"]).tolist() == [[0.25], [0.5]]
+    with pytest.raises(MesError, match="`decimal`"):
+        table.numbers(["n"])
+
+
 def test_xlsx_without_its_extra(source, monkeypatch):
     file = source(workbook(run=[["a"]]), "t.xlsx")
     monkeypatch.setitem(sys.modules, "openpyxl", None)
