@@ -1,5 +1,6 @@
 """Guards against samples of no known class."""
 
+from mes.foreign.auto import Auto
 from mes.foreign.base import Guard, Lesson, Seen
 from mes.foreign.detectors import Global, Local
 from mes.foreign.rejection_class import Hybrid, RejectionClass
@@ -10,6 +11,7 @@ GUARDS: Registry[Guard] = Registry(
     "foreign",
     Guard,
     {
+        "auto": Auto,
         "local": Local,
         "global": Global,
         "rejection_class": RejectionClass,

@@ -1,0 +1,73 @@
+"""The default guard: good on outliers like the known ones and on unseen kinds, and in need of neither."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mes.arrays import Floats
+from mes.foreign.acceptance import aim, cut_for, share_above
+from mes.foreign.base import Guard, Lesson, Seen
+from mes.foreign.evidence import evidence, fit_evidence, sample
+from mes.foreign.rows import Rows, folds_of, gather, out_of_fold
+from mes.foreign.space import stateless_steps, transformed
+from mes.rule import option
+
+_MOST_NATIVES = 12_000
+_MOST_OUTLIERS = 6_000
+_SHARES = np.array([1.0, 2.0])
+"""What the kernel sign and the patch sign count, each in standard deviations of the held-out natives."""
+
+
+class Auto(Guard):
+    """Kernel class scores and local patch distances, with a threshold set on out-of-fold natives.
+
+    Both signs fall away from the natives, which is what rejects unseen kinds. Known outliers only push them
+    down further where those outliers lie.
+    """
+
+    accept: float = option(default=0.9, gt=0, le=1, doc="The share of natives to accept.")
+
+    def fit(self, lesson: Lesson) -> None:
+        self.descriptors_ = stateless_steps(self.steps, lesson.seed)
+        steps = (self.steps or [])[len(self.descriptors_) :]
+        has_outliers = lesson.outliers is not None and len(lesson.outliers.winner) > 1
+        rows = _thinned(gather(lesson, [], "known" if has_outliers else None), lesson.seed)
+        rows = replace(rows, features=transformed(self.descriptors_, rows.features))
+        signs = out_of_fold(
+            rows,
+            folds_of(rows, lesson.cv, lesson.seed),
+            lambda known, held: evidence(fit_evidence(steps, known, lesson.seed), held.features),
+        )[rows.native]
+        weight = rows.weight[rows.native]
+        variance = np.average(
+            (signs - np.average(signs, axis=0, weights=weight)) ** 2, axis=0, weights=weight
+        )
+        self.model_ = fit_evidence(steps, rows, lesson.seed)
+        self.factors_ = _SHARES / np.maximum(np.sqrt(variance), 0.01)
+        self.cut_ = cut_for(self.accept, signs @ self.factors_, weight)
+        self.reached_ = share_above(signs @ self.factors_, self.cut_, weight)
+        self.counts_ = [len(weight), int((~rows.native).sum())]
+
+    def margin(self, seen: Seen) -> Floats:
+        if not len(seen.winner):
+            return np.zeros(0)
+        return (
+            evidence(self.model_, transformed(self.descriptors_, seen.features)) @ self.factors_ - self.cut_
+        )
+
+    def summary(self) -> str:
+        natives, outliers = self.counts_
+        return (
+            f"Kernel scores and patch distances, from {natives:,} natives and {outliers:,} known outliers. "
+            + aim(self.accept, self.reached_)
+        )
+
+
+def _thinned(rows: Rows, seed: int) -> Rows:
+    """A sample that bounds time and memory, in which each native class keeps its share of the weight."""
+    kept = rows.take(sample(rows, _MOST_NATIVES, _MOST_OUTLIERS, seed))
+    y, weight = kept.y[kept.native], kept.weight.copy()
+    before = np.bincount(rows.y[rows.native], rows.weight[rows.native])
+    weight[kept.native] *= before[y] / np.bincount(y, weight[kept.native])[y]
+    weight[kept.native] /= weight[kept.native].mean()
+    return replace(kept, weight=weight)

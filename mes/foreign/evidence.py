@@ -1,0 +1,75 @@
+"""The two signs of being native that `auto` weighs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mes.arrays import Floats, Ints
+from mes.foreign.kernel import fit_kernel, kernel_scores, reach_of
+from mes.foreign.patches import nearest_patches
+from mes.foreign.ranges import fit_ranges, in_ranges
+from mes.foreign.rows import Rows
+from mes.foreign.space import Model, filled, fit_space
+
+_CENTRES = 2000
+_OUTLIER_CENTRES = 600
+_LEAST_OF_A_CLASS = 20
+_MASS = 0.5
+_RIVAL = 0.75
+_BLOCK = 256
+
+
+def fit_evidence(steps: Sequence[Any], rows: Rows, seed: int) -> Model:
+    """Learn from the natives by class, and from any outliers as rows of no class."""
+    natives = rows.take(np.flatnonzero(rows.native))
+    space = fit_space(steps, natives.features, natives.y, natives.weight, seed)
+    raw = filled(space, rows.features)
+    ends = fit_ranges(raw[rows.native])
+    x = in_ranges(ends, raw)
+    codes = np.unique(natives.y)
+    centres = sample(
+        rows, _CENTRES - min(_OUTLIER_CENTRES, int((~rows.native).sum())), _OUTLIER_CENTRES, seed
+    )
+    reach = reach_of(x[centres[rows.native[centres]]])
+    targets = (rows.y[:, None] == codes).astype(float)
+    return {
+        "space": space,
+        "ends": ends,
+        "reach": reach,
+        "breadth": 2 * float(x[rows.native].var(axis=0).sum()),
+        "kernel": fit_kernel(x, targets, rows.weight, centres, reach),
+        "classes": [np.unique(x[rows.y == code], axis=0) for code in codes],
+        "outliers": np.unique(x[~rows.native], axis=0),
+    }
+
+
+def evidence(model: Model, features: Any) -> Floats:
+    """The kernel sign and the patch sign, shape (n, 2); higher is more native."""
+    starts = range(0, features.shape[0], _BLOCK)
+    return np.concatenate([_evidence(model, features[start : start + _BLOCK]) for start in starts])
+
+
+def _evidence(model: Model, features: Any) -> Floats:
+    x = in_ranges(model["ends"], filled(model["space"], features))
+    scores = kernel_scores(model["kernel"], x)
+    own, rival = nearest_patches(x, model["classes"]).T
+    if len(model["outliers"]):
+        rival = np.minimum(rival, nearest_patches(x, [model["outliers"]])[:, 0])
+    floor = 1e-3 * model["reach"]
+    # A rival further off than two natives are from each other says no more than no rival at all.
+    rival = np.minimum(rival, model["breadth"])
+    kernel = scores.max(axis=1) + _MASS * scores.sum(axis=1)
+    return np.column_stack([kernel, _RIVAL * np.log(rival + floor) - np.log(own + floor)])
+
+
+def sample(rows: Rows, natives: int, outliers: int, seed: int) -> Ints:
+    """At most so many of each at random, in order: a few of every class, then the classes in proportion."""
+    shuffled = np.random.default_rng(seed).permutation(len(rows.y))
+    order = shuffled[np.argsort(rows.y[shuffled], kind="stable")]
+    y = rows.y[order]
+    start, end = np.searchsorted(y, y), np.searchsorted(y, y, side="right")
+    rank = np.arange(len(y)) - start
+    order = order[np.lexsort((rank, np.maximum(rank - _LEAST_OF_A_CLASS, 0) / (end - start)))]
+    is_native = rows.native[order]
+    return np.sort(np.concatenate([order[is_native][:natives], order[~is_native][:outliers]]))
