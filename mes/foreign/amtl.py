@@ -34,7 +34,8 @@ def fewest_outliers_first(examples: Floats, outliers: Floats) -> Steps:
     example_in, outlier_in = bytearray(len(examples)), bytearray(len(outliers))
     cost, reach = np.zeros(len(queues)), np.zeros(len(queues), np.intp)
     value, head = np.full(len(queues), -np.inf), np.full(len(queues), -1)
-    functions, values = [], []
+    functions: list[int] = []
+    values: list[float] = []
     stale = list(range(len(queues)))
     while True:
         for index in stale:
@@ -49,7 +50,7 @@ def fewest_outliers_first(examples: Floats, outliers: Floats) -> Steps:
             cost[index] += sum(not outlier_in[row] for row in queue.outliers[reach[index] : end])
             reach[index] = end
         if (least := cost.min()) == np.inf:
-            return Steps(np.array(functions, np.intp), np.array(values, float))
+            return Steps(np.array(functions, np.intp), np.array(values))
         chosen = int(np.where(cost == least, value, -np.inf).argmax())
         functions.append(chosen)
         values.append(value[chosen])

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mes.arrays import Floats
+from mes.errors import OptionError
 from mes.foreign.acceptance import aim, cut_for, share_above
 from mes.foreign.amtl import Steps, densest_first, entry_rate, fewest_outliers_first, ladder_of
 from mes.foreign.base import Guard, Lesson, Seen
@@ -25,6 +26,13 @@ class Reader(Guard):
     function: Function = option(default="winner", doc=FUNCTION_DOC)
     accept: float = option(default=0.9, gt=0, le=1, doc="θ, the share of natives to accept.")
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.steps and not self._has_network():
+            raise OptionError(
+                "steps feed the guard's own network. Name an estimator, or remove them.", "steps"
+            )
+
     def _gather(self, lesson: Lesson) -> Rows:
         return gather(lesson, self.descriptors_)
 
@@ -37,7 +45,7 @@ class Reader(Guard):
 
     def _held_out(self, lesson: Lesson) -> tuple[Rows, Floats]:
         """Train the network. Give rows, and their ψ from a network that did not train on them."""
-        self.descriptors_: list[Any] = stateless_steps(self.steps if self._has_network() else [], lesson.seed)
+        self.descriptors_: list[Any] = stateless_steps(self.steps, lesson.seed)
         self.model_: Model | None = None
         rows = self._gather(lesson)
         if not self._has_network():
