@@ -1,8 +1,61 @@
 """Combine several classifiers into one decision, and reject where that is cheaper than an error."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from mes.combine import Combiner
 from mes.costs import Costs
 from mes.decision import Decision
 from mes.engine import Engine
 from mes.errors import MesError, MesWarning
+from mes.metrics.results import Estimate, Evaluation
+from mes.reject import CandidateRule, Rejector
+from mes.rule import option
 
-__all__ = ["Costs", "Decision", "Engine", "MesError", "MesWarning"]
+if TYPE_CHECKING:
+    from mes.classifier import EnsembleClassifier, excess_cost_scorer
+    from mes.comparison import Comparison, compare
+    from mes.ensemble import Ensemble, load
+    from mes.foreign import Guard
+
+# These bring in pyarrow or scikit-learn, which a program that only needs an Engine should not wait for.
+_LAZY = {
+    "Comparison": "mes.comparison",
+    "Ensemble": "mes.ensemble",
+    "EnsembleClassifier": "mes.classifier",
+    "Guard": "mes.foreign",
+    "compare": "mes.comparison",
+    "excess_cost_scorer": "mes.classifier",
+    "load": "mes.ensemble",
+}
+
+__all__ = [
+    "CandidateRule",
+    "Combiner",
+    "Comparison",
+    "Costs",
+    "Decision",
+    "Engine",
+    "Ensemble",
+    "EnsembleClassifier",
+    "Estimate",
+    "Evaluation",
+    "Guard",
+    "MesError",
+    "MesWarning",
+    "Rejector",
+    "compare",
+    "excess_cost_scorer",
+    "load",
+    "option",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'mes' has no attribute {name!r}")
+    return getattr(importlib.import_module(_LAZY[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

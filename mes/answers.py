@@ -78,11 +78,12 @@ def length(column: Any) -> int:
     return length(column[0]) if isinstance(column, Named | Confident) else len(column)
 
 
-def _column(name: str, values: Any) -> Any:
+def as_column(name: str, values: Any) -> Any:
+    """One expert's outputs, in any of the documented forms."""
     if isinstance(values, Categories | Named | Confident):
         return values
     if isinstance(values, tuple) and len(values) == 2 and np.ndim(values[0]) == 1:
-        labels, confidence = (_column(name, part) for part in values)
+        labels, confidence = (as_column(name, part) for part in values)
         if length(labels) != length(confidence):
             raise MesError(
                 f"expert {name!r}: labels and confidences differ in length. Give one of each a row."
@@ -108,7 +109,7 @@ def collect(outputs: Any, where: Where = by_position) -> Answers:
         keys = list(outputs if isinstance(outputs, Mapping) else outputs.columns)
         if not keys or len(set(map(str, keys))) < len(keys):
             raise MesError("outputs has no experts, or two of one name. Give each expert its own name.")
-        columns = {str(key): _column(str(key), outputs[key]) for key in keys}
+        columns = {str(key): as_column(str(key), outputs[key]) for key in keys}
         (first, count), *others = ((name, length(column)) for name, column in columns.items())
         for name, other in others:
             if other != count:

@@ -10,9 +10,9 @@ _CELLS = 1 << 16
 _MOST_THREADS = 8  # past this, threads mostly wait for the interpreter and for memory
 
 
-def block_rows(width: int) -> int:
-    """The rows in a block, where a row's widest working array has `width` numbers."""
-    return max(_CELLS // width, 64)
+def block_rows(classes: int, experts: int = 0, posterior_experts: int = 0) -> int:
+    """The rows in a block, such that a (K, n) array fits the cache and the experts' outputs stay modest."""
+    return max(_CELLS // max(classes, experts // 4, classes * posterior_experts // 8), 64)
 
 
 def blocks(count: int, rows: int) -> list[slice]:

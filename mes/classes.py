@@ -1,6 +1,7 @@
 """Class names and their integer codes. Names become codes here, once, however they are spelt."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
@@ -33,7 +34,7 @@ def spelling(value: Any) -> str:
     """
     text = (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
     whole = _WHOLE.fullmatch(text)
-    return whole[1] if whole else text
+    return whole[1] if whole else unicodedata.normalize("NFC", text)
 
 
 def categories_of(column: Any) -> Categories:

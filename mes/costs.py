@@ -8,8 +8,8 @@ import numpy as np
 
 from mes.arrays import Floats, Ints
 from mes.classes import Classes
-from mes.errors import OptionError, listing, suggestion
-from mes.rule import Rule, declared, option
+from mes.errors import OptionError, listing
+from mes.rule import Rule, construct, option, under
 
 
 class Costs(Rule):
@@ -53,17 +53,8 @@ def as_costs(value: Any) -> Costs | None:
     """Costs from a spec's mapping."""
     if value is None or isinstance(value, Costs):
         return value
-    try:
-        if not isinstance(value, Mapping):
-            raise OptionError("write them as {correct: 1, reject: 3, error: 18}.")
-        for key in value:
-            if key not in declared(Costs):
-                raise OptionError(f"unknown key {key!r}. {suggestion(key, declared(Costs))}", key)
-        if "reject" not in value:
-            raise OptionError("give reject, the cost of sending a sample to a person.")
-        return Costs(**value)
-    except OptionError as error:
-        raise OptionError(f"costs: {error}", "costs", *error.key) from None
+    with under("costs"):
+        return construct(Costs, value, "costs")
 
 
 @dataclass(frozen=True)
@@ -100,10 +91,10 @@ def losses(costs: Costs, classes: Classes) -> Losses:
     elif costs.matrix is not None:
         if [len(row) for row in costs.matrix] != [count] * count:
             order = listing(classes.names)
-            raise OptionError(f"costs: matrix must be {count} × {count}, ordered {order}.", "costs", "matrix")
+            raise OptionError(f"must be {count} × {count}, ordered {order}.", "costs", "matrix")
         matrix = np.array(costs.matrix, float)
     if np.isnan(matrix).any():
-        raise OptionError("costs: matrix leaves some errors out. List them, or give error.", "costs")
+        raise OptionError("matrix leaves some errors out. List them, or give error.", "costs")
     right = matrix.diagonal()
     return Losses(matrix - right[:, None], per_class(costs.reject, classes, "costs", "reject") - right)
 
@@ -116,5 +107,5 @@ def per_class(value: Any, classes: Classes, *key: str) -> Floats:
         value = [by_code[code] for code in sorted(by_code)]
     numbers = np.asarray(value, float)
     if numbers.shape not in ((), (len(classes),)) or (numbers < 0).any():
-        raise OptionError(f"{place} needs a number of 0 or more for each of {listing(classes.names)}.", *key)
+        raise OptionError(f"needs a number of 0 or more for each of {listing(classes.names)}.", *key)
     return np.broadcast_to(numbers, len(classes)).copy()

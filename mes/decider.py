@@ -12,7 +12,7 @@ from mes.blocks import block_rows, blocks, for_blocks
 from mes.calibrate import Calibrators, calibrated
 from mes.combine.base import Combiner, Support
 from mes.costs import Costs
-from mes.decision import AMBIGUOUS, LOW_CONFIDENCE, NO_EVIDENCE, Decision
+from mes.decision import AMBIGUOUS, FOREIGN, LOW_CONFIDENCE, NO_EVIDENCE, Decision
 from mes.errors import MesError
 from mes.outputs import Outputs
 from mes.panel import Panel
@@ -21,7 +21,9 @@ from mes.reject.base import CandidateRule, Rejector
 from mes.reliability import Belief, psi, top_two
 
 
-def believe(log_support: Support, outputs: Outputs, raw: Outputs) -> Belief:
+def believe(
+    log_support: Support, outputs: Outputs, raw: Outputs, least_margin: float, operator: str = "top"
+) -> Belief:
     """Combine calibrated `outputs`; `raw` are the same rows as the experts gave them."""
     support = log_support(outputs)
     if support.shape != (outputs.n_classes, len(outputs)):
@@ -32,8 +34,15 @@ def believe(log_support: Support, outputs: Outputs, raw: Outputs) -> Belief:
     evidence = outputs.answered.any(axis=0)
     if len(outputs.labels):
         evidence |= outputs.labels.min(axis=0) < outputs.n_classes
-    lone = raw.posteriors[0] if len(raw.experts) == len(raw.posteriors) == 1 else support[:0]
-    return Belief(winner, a, b, evidence, support, lone)
+    lone = raw.posteriors[0] if len(raw.experts) == len(raw.posteriors) == 1 else np.empty((0, len(outputs)))
+    return Belief(winner, a, b, evidence, support, lone, operator, least_margin)
+
+
+def guarded(rejected: Array, reason: Array, margin: Floats) -> None:
+    """Mark in place the rows that a guard finds foreign. Only no_evidence outranks that reason."""
+    foreign = (margin <= 0) & (reason != NO_EVIDENCE)
+    rejected |= foreign
+    reason[foreign] = FOREIGN
 
 
 class Verdicts(NamedTuple):
@@ -62,17 +71,17 @@ class Decider:
     costs: Costs | None
     doubts: str
     """Why the posteriors should not be read as probabilities; empty if the fitting rows showed nothing."""
+    frontier: Floats
+    """(2, G) normalised costs Cn, and the threshold that the fitting rows give for each."""
     caveat: str = ""
     """What weakens the promise of a rule that makes one."""
 
     def believe(self, outputs: Outputs) -> Belief:
         ready = calibrated(self.calibrators, outputs)
-        return believe(self.combiner.log_support, ready, outputs).under(self.operator)
+        return believe(self.combiner.log_support, ready, outputs, self.combiner.least_margin(), self.operator)
 
     def judge(self, belief: Belief) -> Verdicts:
-        rejected = ~(self.rejector.accept(belief) & belief.evidence)
-        if margin := self.combiner.least_margin():
-            rejected |= belief.b < margin
+        rejected = ~(self.rejector.accept(belief) & belief.eligible)
         doubt = np.where(belief.b < belief.a, np.int8(AMBIGUOUS), np.int8(LOW_CONFIDENCE))
         reason = np.where(belief.evidence, doubt, np.int8(NO_EVIDENCE)) * rejected
         kept = self.candidates.select(belief).T if self.candidates else np.empty((len(rejected), 0), bool)

@@ -5,13 +5,16 @@ from typing import Any, Self
 
 from mes.answers import collect
 from mes.arrays import Floats
+from mes.blocks import blocks
 from mes.costs import Costs
 from mes.decider import Decider
 from mes.decision import Decision
 from mes.errors import MesError
 from mes.fitted import Fitted
 from mes.intake import labelled, read_all, usable_rows
-from mes.settings import Settings
+from mes.metrics.results import Estimate, Evaluation
+from mes.scoring import Forecast, Scorecard, batch_rows
+from mes.settings import Settings, check_jobs
 from mes.survey import survey
 from mes.training import train
 from mes.truth import code_labels, read_groups, read_labels, read_weights
@@ -54,8 +57,7 @@ class Engine(Fitted):
         self._settings()
 
     def _settings(self) -> Settings:
-        if not isinstance(self.n_jobs, int | None) or self.n_jobs == 0:
-            raise MesError(f"n_jobs must be a number of threads, or -1 for all cores; not {self.n_jobs!r}.")
+        check_jobs(self.n_jobs)
         return Settings.parse(**{key: getattr(self, key) for key in Settings.__dataclass_fields__})
 
     def fit(self, outputs: Any, y: Any = None, *, groups: Any = None, sample_weight: Any = None) -> Self:
@@ -85,3 +87,22 @@ class Engine(Fitted):
     def posteriors(self, outputs: Any) -> Floats:
         """(n, K) combined posteriors, in the order of `classes_`."""
         return self._fitted().posteriors(collect(outputs), self.n_jobs)
+
+    def evaluate(self, outputs: Any, y: Any, *, sample_weight: Any = None) -> Evaluation:
+        """Score the decisions on labelled rows that took no part in fitting."""
+        decider, card = self._fitted(), Scorecard(self._fitted())
+        answers = decider.panel.arrange(collect(outputs))
+        codes = code_labels(read_labels(y, answers.count)[0], decider.panel.classes, answers.where)
+        weight = read_weights(sample_weight, answers.count, answers.where)
+        for rows in blocks(answers.count, batch_rows(decider)):
+            card.add(decider.panel.read(answers, rows), codes[rows], weight[rows])
+        return card.result(self.summary())
+
+    def estimate(self, outputs: Any, *, sample_weight: Any = None) -> Estimate:
+        """The error rate to expect on these rows, from the posteriors alone."""
+        decider, forecast = self._fitted(), Forecast(self._fitted())
+        answers = decider.panel.arrange(collect(outputs))
+        weight = read_weights(sample_weight, answers.count, answers.where)
+        for rows in blocks(answers.count, batch_rows(decider)):
+            forecast.add(decider.panel.read(answers, rows), weight[rows])
+        return forecast.result(self.summary())

@@ -14,8 +14,11 @@ class OptionError(MesError):
     """A bad setting. `key` is the path to it, from which a spec finds the line."""
 
     def __init__(self, message: str, *key: str | int) -> None:
-        super().__init__(message)
-        self.key = key
+        super().__init__(message, *key)
+        self.message, self.key = message, key
+
+    def __str__(self) -> str:
+        return ".".join(map(str, self.key)) + ": " * bool(self.key) + self.message
 
 
 class MesWarning(UserWarning):

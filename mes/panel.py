@@ -13,6 +13,7 @@ from mes.blocks import block_rows
 from mes.classes import UNKNOWN, Classes, is_blank
 from mes.errors import MesError, listing, suggestion
 from mes.outputs import Outputs
+from mes.samples import Categories
 
 KINDS = ("label", "posteriors", "scores", "confidence")
 Place = Callable[[int, int], str]
@@ -56,8 +57,7 @@ class Panel:
     @property
     def block(self) -> int:
         """How many rows to work on at a time."""
-        classes, experts = len(self.classes), len(self.names)
-        return block_rows(max(classes, experts // 4, classes * len(self._layout[1]) // 8))
+        return block_rows(len(self.classes), len(self.names), len(self._layout[1]))
 
     def arrange(self, answers: Answers) -> Answers:
         """Check that these are the panel's experts: a mapping by name, an array by position."""
@@ -142,6 +142,11 @@ class Panel:
             self._check_width(values.shape[1], expert)
             out[...] = values.T
             return check(out, expert, place)
+        if values.shape[1] != len(column.classes):
+            raise MesError(
+                f"expert {name!r} gives {values.shape[1]} values a row for the classes "
+                f"{listing(column.classes)}. Check its `classes`, or use `output: label`."
+            )
         codes = [self.classes.code(label) for label in column.classes]
         for label, code in zip(column.classes, codes, strict=True):
             if code in (UNKNOWN, len(out)):
@@ -160,7 +165,7 @@ class Panel:
         return answered
 
     def _numbers(self, values: Any, expert: int, place: Place) -> Array:
-        if not isinstance(values, np.ndarray):
+        if isinstance(values, Categories):
             raise MesError(f"expert {self.names[expert]!r} gave numbers at fitting, and labels now.")
         if values.dtype.kind in "fiub":
             return values if values.dtype.kind == "f" else values.astype(float)

@@ -46,6 +46,7 @@ OPERATORS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "top": lambda a, b: a,  # ψa alone: the best order there is when the posteriors are calibrated
 }
 PAPER_OPERATORS = ("max", "sym", "mean", "min")
+_ARRAYS = ("winner", "a", "b", "evidence", "support", "raw")
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,16 @@ class Belief:
     raw: Floats
     """(K, n) outputs of a lone expert before any normalising; else (0, n)."""
     operator: str = "top"
+    least_margin: float = 0.0
+
+    @cached_property
+    def eligible(self) -> Bools:
+        """False for the rows that are rejected whatever the reject rule."""
+        return self.evidence & (self.b >= self.least_margin) if self.least_margin else self.evidence
+
+    def ranked(self, scores: Floats) -> Floats:
+        """These rows' scores, with −∞ for the rows that are not eligible."""
+        return np.where(self.eligible, scores, -np.inf)
 
     @cached_property
     def score(self) -> Floats:
@@ -79,15 +90,16 @@ class Belief:
         return dataclasses.replace(self, operator=operator)
 
     def take(self, rows: Ints) -> Self:
-        return type(self)(*(part.take(rows, axis=-1) for part in self._arrays())).under(self.operator)
+        return dataclasses.replace(
+            self, **{name: getattr(self, name).take(rows, axis=-1) for name in _ARRAYS}
+        )
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        columns = zip(*(part._arrays() for part in parts), strict=True)
-        return cls(*(np.concatenate(column, axis=-1) for column in columns)).under(parts[0].operator)
-
-    def _arrays(self) -> tuple[Any, ...]:
-        return self.winner, self.a, self.b, self.evidence, self.support, self.raw
+        joined: Any = {
+            name: np.concatenate([getattr(part, name) for part in parts], axis=-1) for name in _ARRAYS
+        }
+        return dataclasses.replace(parts[0], **joined)
 
 
 def top_two(support: Floats) -> tuple[Ints, Floats, Floats]:

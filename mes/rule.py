@@ -6,14 +6,16 @@ import functools
 import numbers
 import operator
 import pkgutil
+import reprlib
 import types
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, Generic, Literal, TypeVar, Union, dataclass_transform, get_args, get_origin
 from typing import get_type_hints as type_hints
 
 import numpy as np
 
-from mes.errors import MesError, OptionError, suggestion
+from mes.errors import MesError, OptionError, listing, suggestion
 
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 _WORDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text", list: "a list"}
@@ -35,10 +37,10 @@ class Rule:
         for name, (field, hint) in declared(type(self)).items():
             value = getattr(self, name)
             if not _conforms(value, hint):
-                raise OptionError(f"{name} must be {describe(hint)}, not {value!r}.", name)
+                raise OptionError(f"must be {describe(hint)}, not {reprlib.repr(value)}.", name)
             for bound, limit in field.metadata.get("bounds", {}).items():
                 if isinstance(value, numbers.Real) and not getattr(operator, bound)(value, limit):
-                    raise OptionError(f"{name} must be {_BOUNDS[bound]} {limit}, not {value}.", name)
+                    raise OptionError(f"must be {_BOUNDS[bound]} {limit}, not {value}.", name)
 
     def options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in declared(type(self))}
@@ -70,7 +72,7 @@ def _conforms(value: Any, hint: Any) -> bool:
     if hint is int:
         return isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if hint is float:
-        return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(float(value)) < np.inf
+        return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300
     return hint is Any or isinstance(value, origin or hint)
 
 
@@ -99,7 +101,39 @@ def resolve(path: str) -> Any:
         ) from error
 
 
+def path_of(thing: Any) -> str:
+    """The name under which `resolve` finds a function or a class; for an instance, that of its class."""
+    if isinstance(thing, str):
+        return thing
+    named = thing if hasattr(thing, "__qualname__") else type(thing)
+    return f"{named.__module__}:{named.__qualname__}"
+
+
 R = TypeVar("R", bound=Rule)
+
+
+def construct(rule: type[R], options: Any, name: str) -> R:
+    """A rule from a mapping of its options; `name` is what messages call it."""
+    known = declared(rule)
+    if not isinstance(options, Mapping):
+        raise OptionError(f"{name} must be a mapping, with keys among {listing(known, 20)}.")
+    for key in options:
+        if key not in known:
+            remedy = suggestion(key, known) if known else "It takes none."
+            raise OptionError(f"{name} has no key {key!r}. {remedy}", key)
+    for key, (field, _) in known.items():
+        if field.default is field.default_factory is dataclasses.MISSING and key not in options:
+            raise OptionError(f"{name} needs the key {key!r}. {field.metadata.get('doc', '')}".strip())
+    return rule(**options)
+
+
+@contextmanager
+def under(*key: str | int) -> Iterator[None]:
+    """Place an OptionError that the block raises below `key`."""
+    try:
+        yield
+    except OptionError as error:
+        raise OptionError(error.message, *key, *error.key) from error.__cause__
 
 
 @dataclasses.dataclass(frozen=True)
@@ -115,25 +149,12 @@ class Registry(Generic[R]):
         if isinstance(value, self.base):
             fresh: Any = copy.deepcopy(value)
             return fresh
-        try:
-            return self._build(dict(value) if isinstance(value, Mapping) else {"rule": value})
-        except OptionError as error:
-            raise OptionError(f"{self.key}: {error}", self.key, *error.key) from error.__cause__
-
-    def _build(self, options: dict[str, Any]) -> R:
+        options = dict(value) if isinstance(value, Mapping) else {"rule": value}
         name = options.pop("rule", None)
-        if not isinstance(name, str):
-            raise OptionError(f"write a rule's name, or {{rule: NAME, ...}}. {suggestion('', self.rules)}")
-        rule = self.find(name)
-        known = declared(rule)
-        for key in options:
-            if key not in known:
-                remedy = suggestion(key, known) if known else "It takes none."
-                raise OptionError(f"{name} has no option {key!r}. {remedy}", key)
-        for key, (field, _) in known.items():
-            if field.default is field.default_factory is dataclasses.MISSING and key not in options:
-                raise OptionError(f"{name} needs an option: write {{rule: {name}, {key}: ...}}.")
-        return rule(**options)
+        with under(self.key):
+            if not isinstance(name, str):
+                raise OptionError(f"write a rule's name, or {{rule: NAME}}. {suggestion('', self.rules)}")
+            return construct(self.find(name), options, name)
 
     def find(self, name: str) -> type[R]:
         if name in self.rules:
@@ -149,4 +170,4 @@ class Registry(Generic[R]):
         """The registered name, or the dotted path of a user's own rule."""
         kind = type(rule)
         names = (name for name, registered in self.rules.items() if registered is kind)
-        return next(names, f"{kind.__module__}:{kind.__qualname__}")
+        return next(names, path_of(kind))

@@ -7,9 +7,22 @@ from typing import Any, Self
 
 from mes.combine import COMBINERS, Combiner
 from mes.costs import Costs, as_costs
-from mes.errors import OptionError, suggestion
+from mes.errors import MesError, OptionError, suggestion
 from mes.reject import CANDIDATES, REJECTORS, CandidateRule, Rejector
 from mes.reliability import OPERATORS
+
+
+def check_jobs(n_jobs: Any) -> None:
+    if not isinstance(n_jobs, numbers.Integral | None) or n_jobs == 0:
+        raise MesError(f"the number of jobs must be a count, or -1 for one a core; not {n_jobs!r}.")
+
+
+def default_rejector(costs: Costs | None, labelled: bool = True) -> Rejector:
+    if costs is None:
+        return REJECTORS.build("none")
+    if costs.matrix is not None or not isinstance(costs.reject, numbers.Real):
+        return REJECTORS.build("least_cost")
+    return REJECTORS.build("cost" if labelled else "chow")
 
 
 @dataclass(frozen=True)
@@ -41,18 +54,22 @@ class Settings:
     ) -> Self:
         operator = "mean" if reliability == "med" else reliability
         if operator not in (valid := ["auto", *OPERATORS]):
-            message = f"reliability: there is no operator {reliability!r}. {suggestion(reliability, valid)}"
+            message = f"there is no operator {reliability!r}. {suggestion(reliability, valid)}"
             raise OptionError(message, "reliability")
         if cv is not None and not (isinstance(cv, numbers.Integral) and 2 <= int(cv) <= 1000):
-            raise OptionError(f"cv must be a number of folds from 2 to 1000, or null; not {cv!r}.", "cv")
+            raise OptionError(f"must be a number of folds from 2 to 1000, or null; not {cv!r}.", "cv")
         if not isinstance(seed, numbers.Integral) or not 0 <= int(seed) < 1 << 32:
-            raise OptionError(f"seed must be a whole number from 0 to 2³² − 1, not {seed!r}.", "seed")
+            raise OptionError(f"must be a whole number from 0 to 2³² − 1, not {seed!r}.", "seed")
         if not isinstance(calibrate, bool | list | tuple):
-            raise OptionError("calibrate must be true, false, or a list of experts' names.", "calibrate")
+            raise OptionError("must be true, false, or a list of experts' names.", "calibrate")
+        rejector = None if reject is None else REJECTORS.build(reject)
+        if rejector and costs is None and rejector.needs_costs():
+            example = "costs: {correct: 1, reject: 3, error: 18}"
+            raise OptionError(f"{REJECTORS.name_of(rejector)} needs costs. Add {example}.", "reject")
         return cls(
             COMBINERS.build(combiner),
             operator,
-            None if reject is None else REJECTORS.build(reject),
+            rejector,
             None if candidates is None else CANDIDATES.build(candidates),
             as_costs(costs),
             calibrate if isinstance(calibrate, bool) else [str(name) for name in calibrate],
@@ -62,13 +79,7 @@ class Settings:
 
     def rejector(self, labelled: bool = True) -> Rejector:
         """A fresh reject rule: the one given, or else the one that suits the costs."""
-        if self.reject is not None:
-            return REJECTORS.build(self.reject)
-        if self.costs is None:
-            return REJECTORS.build("none")
-        if self.costs.matrix is not None or not isinstance(self.costs.reject, numbers.Real):
-            return REJECTORS.build("least_cost")
-        return REJECTORS.build("cost" if labelled else "chow")
+        return default_rejector(self.costs, labelled) if self.reject is None else REJECTORS.build(self.reject)
 
     def reserve(self) -> float:
         """The share of the rows that a rule with a promise needs for itself."""

@@ -45,13 +45,13 @@ def survey(
 
 def _stated(kinds: Mapping[str, str] | str | None, names: list[str]) -> dict[str, str]:
     if not isinstance(kinds, Mapping | str | None):
-        raise OptionError("kinds must be one kind, or a mapping from an expert's name to its kind.", "kinds")
+        raise OptionError("must be one kind, or a mapping from an expert's name to its kind.", "kinds")
     given = dict.fromkeys(names, kinds) if isinstance(kinds, str) else kinds or {}
     for name, kind in given.items():
         if str(name) not in names:
-            raise OptionError(f"kinds: there is no expert {name!r}. {suggestion(name, names)}", "kinds")
+            raise OptionError(f"there is no expert {name!r}. {suggestion(name, names)}", "kinds")
         if kind not in KINDS:
-            raise OptionError(f"kinds: there is no kind {kind!r}. {suggestion(kind, KINDS)}", "kinds")
+            raise OptionError(f"there is no kind {kind!r}. {suggestion(kind, KINDS)}", "kinds")
     return {str(name): kind for name, kind in given.items()}
 
 

@@ -7,14 +7,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from mes.arrays import Bools, Ints
-from mes.blocks import blocks
+from mes.blocks import block_rows, blocks
 from mes.calibrate import Calibrators, Confidence, Temperature, calibrated, cross_calibrated, fit_calibrators
+from mes.classes import Classes
 from mes.combine.base import Combiner, Support
 from mes.costs import Losses, losses
 from mes.decider import Decider, believe
 from mes.errors import MesError, OptionError, suggestion, warn
 from mes.folds import hold_out
-from mes.metrics.curves import areas
+from mes.metrics.curves import areas, best_thresholds
 from mes.metrics.unlabelled import calibration_doubts
 from mes.outputs import Labelled, Outputs
 from mes.panel import Panel
@@ -51,27 +52,39 @@ def train(settings: Settings, panel: Panel, data: Labelled, held: Bools | None =
     data = merged(data)
     fitted = fit_calibrators(calibrators, data)
     keep_support = any(rule.reads_support for rule in selectors)
-    belief, rows = out_of_fold(combiner, calibrators, data, panel, bool(settings.cv), keep_support)
+    belief, rows = out_of_fold(combiner, calibrators, data, bool(settings.cv), keep_support)
     trial = _trial(belief, data.take(rows), table, combiner)
     operator = choose_operator(settings.reliability, rejector, trial, has_labels)
     for rule in selectors:
         if reserved and rule.reserve():
             ready = calibrated(fitted, reserved.outputs)
-            parts = [(np.arange(len(reserved)), combiner.log_support)]
-            unseen = _beliefs(parts, ready, reserved.outputs, panel, keep_support)[0]
+            unseen = beliefs_about(combiner, ready, reserved.outputs, keep_support)
             rule.fit(_trial(unseen, reserved, table, combiner).under(operator))
         else:
             rule.fit(trial.under(operator))
 
     trial = trial.under(operator)
     doubts = "No true labels were given, so nothing shows that the posteriors are calibrated."
+    frontier = np.empty((2, 0))
     if has_labels:
         wrong = trial.belief.winner != trial.y
-        accepted = rejector.accept(trial.belief)
-        doubts = calibration_doubts(np.exp(-trial.belief.a), wrong, trial.weight, accepted)
-    decider = Decider(panel, fitted, combiner, operator, rejector, candidates, settings.costs, doubts)
+        doubts = calibration_doubts(
+            np.exp(-trial.belief.a), wrong, trial.weight, rejector.accept(trial.belief)
+        )
+        frontier = best_thresholds(
+            trial.ranked(rejector.score(trial.belief)), rejector.label(trial.belief) != trial.y, trial.weight
+        )
+    decider = Decider(
+        panel, fitted, combiner, operator, rejector, candidates, settings.costs, doubts, frontier
+    )
     _ = decider.table  # built now, so that the first decision is as quick as any other
     return decider
+
+
+def check_rules(settings: Settings, classes: Classes) -> None:
+    """What `train` would refuse in the costs, found without any rows."""
+    if settings.costs:
+        _checked(losses(settings.costs, classes))
 
 
 def unfitted_calibrators(settings: Settings, panel: Panel) -> Calibrators:
@@ -79,7 +92,7 @@ def unfitted_calibrators(settings: Settings, panel: Panel) -> Calibrators:
     wanted = settings.calibrate if not isinstance(settings.calibrate, bool) else names * settings.calibrate
     for name in wanted:
         if name not in panel.names:
-            raise OptionError(f"calibrate: there is no expert {name!r}. {suggestion(name, panel.names)}")
+            raise OptionError(f"there is no expert {name!r}. {suggestion(name, panel.names)}", "calibrate")
     return [
         Confidence()
         if kind == "confidence"
@@ -94,7 +107,6 @@ def out_of_fold(
     combiner: Combiner,
     calibrators: Calibrators,
     data: Labelled,
-    panel: Panel,
     cross: bool,
     keep_support: bool,
 ) -> tuple[Belief, Ints]:
@@ -104,24 +116,33 @@ def out_of_fold(
     else:
         ready = data.replace(calibrated(fit_calibrators(calibrators, data), data.outputs))
     if cross and combiner.learns_from(data.outputs):
-        return _beliefs(combiner.cross_fit(ready), ready.outputs, data.outputs, panel, keep_support)
+        return _beliefs(combiner, combiner.cross_fit(ready), ready.outputs, data.outputs, keep_support)
     combiner.fit(ready)
-    parts = [(np.arange(len(data)), combiner.log_support)]
-    return _beliefs(parts, ready.outputs, data.outputs, panel, keep_support)
+    return beliefs_about(combiner, ready.outputs, data.outputs, keep_support), np.arange(len(data))
+
+
+def beliefs_about(combiner: Combiner, ready: Outputs, raw: Outputs, keep_support: bool) -> Belief:
+    """A fitted combiner's belief about calibrated outputs; `raw` are the same rows before calibration."""
+    return _beliefs(combiner, [(np.arange(len(raw)), combiner.log_support)], ready, raw, keep_support)[0]
 
 
 def _beliefs(
-    parts: Iterable[tuple[Ints, Support]], ready: Outputs, raw: Outputs, panel: Panel, keep_support: bool
+    combiner: Combiner,
+    parts: Iterable[tuple[Ints, Support]],
+    ready: Outputs,
+    raw: Outputs,
+    keep_support: bool,
 ) -> tuple[Belief, Ints]:
-    beliefs, order = [], []
+    beliefs, order, step = [], [], block_rows(raw.n_classes, len(raw.experts), len(raw.posteriors))
     for rows, log_support in parts:
         order.append(rows)
-        for block in blocks(len(rows), panel.block):
+        for block in blocks(len(rows), step):
             outputs = ready.take(rows[block])
-            belief = believe(log_support, outputs, outputs if raw is ready else raw.take(rows[block]))
-            dropped = np.empty((0, len(outputs)))
-            lone = belief.raw if len(belief.raw) else dropped
-            beliefs.append(belief if keep_support else dataclasses.replace(belief, support=dropped, raw=lone))
+            given = outputs if raw is ready else raw.take(rows[block])
+            belief = believe(log_support, outputs, given, combiner.least_margin())
+            beliefs.append(
+                belief if keep_support else dataclasses.replace(belief, support=np.empty((0, len(outputs))))
+            )
     return Belief.join(beliefs), np.concatenate(order)
 
 

@@ -19,13 +19,13 @@ def _vector(values: Any, count: int, what: str) -> Array:
     return array
 
 
-def read_labels(y: Any, count: int) -> tuple[Categories, Any]:
+def read_labels(y: Any, count: int, what: str = "y") -> tuple[Categories, Any]:
     """The true labels (None is no label at all), and the array type that decisions should have."""
     if y is None:
         return Categories([], np.full(count, -1)), None
     if isinstance(y, Categories):
         return y, None
-    array = _vector(y, count, "y")
+    array = _vector(y, count, what)
     return categories_of(array), array.dtype if array.dtype.kind in "iufO" else None
 
 
@@ -58,9 +58,7 @@ def read_weights(weight: Any, count: int, where: Where) -> Floats:
 def read_groups(groups: Any, count: int, where: Where) -> Ints | None:
     if groups is None:
         return None
-    codes = categories_of(
-        groups if isinstance(groups, Categories) else _vector(groups, count, "groups")
-    ).codes
+    values, codes = read_labels(groups, count, "groups")[0]
     if count and codes.min() < 0:
         raise MesError(f"{where(int(codes.argmin()))}: the group is empty. Give each row a group.")
-    return codes
+    return np.argsort(np.argsort([str(value) for value in values]))[codes]  # the same folds from any reader

@@ -6,11 +6,14 @@ from typing import Any
 
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.utils import get_tags
 from sklearn.utils.validation import has_fit_parameter
 
 from mes.arrays import Floats
 from mes.errors import OptionError, suggestion
-from mes.rule import resolve
+from mes.rule import resolve, under
+
+_SWITCHES = {"yes": True, "on": True, "no": False, "off": False}
 
 
 def build(description: Any, seed: int | None = None) -> Any:
@@ -27,6 +30,8 @@ def build(description: Any, seed: int | None = None) -> Any:
     if parts.get("estimator") is None or not isinstance(parts.get("params") or {}, Mapping):
         raise OptionError("write an estimator as a dotted path, or {estimator: PATH, params: {...}}.")
     made = _construct(parts["estimator"], parts.get("params") or {})
+    if not isinstance(parts.get("steps") or [], list | tuple):
+        raise OptionError("must be a list of transformers.", "steps")
     if parts.get("steps"):
         made = make_pipeline(*build_steps(parts["steps"]), made)
     return _seeded(made, seed)
@@ -36,13 +41,18 @@ def build_steps(steps: Sequence[Any], seed: int | None = None) -> list[Any]:
     """The transformers that come before an estimator."""
     built = []
     for index, step in enumerate(steps):
-        try:
+        with under("steps", index):
             built.append(build(step, seed))
             if not hasattr(built[-1], "transform"):
                 raise OptionError(f"{type(built[-1]).__name__} has no transform method, so it is no step.")
-        except OptionError as error:
-            raise OptionError(str(error), "steps", index, *error.key) from error.__cause__
     return built
+
+
+def split_stateless(steps: list[Any]) -> tuple[list[Any], list[Any]]:
+    """The leading steps that learn nothing, and the rest."""
+    learns = [not hasattr(step, "__sklearn_tags__") or get_tags(step).requires_fit for step in steps]
+    first = [*learns, True].index(True)
+    return steps[:first], steps[first:]
 
 
 def weight_arguments(estimator: Any, weight: Floats) -> dict[str, Floats] | None:
@@ -60,10 +70,8 @@ def _construct(estimator: Any, params: Mapping[str, Any]) -> Any:
         name: build(value) if isinstance(value, Mapping) and "estimator" in value else value
         for name, value in params.items()
     }
-    try:
+    with under("estimator"):
         maker = resolve(estimator) if isinstance(estimator, str) else estimator
-    except OptionError as error:
-        raise OptionError(str(error), "estimator") from error.__cause__
     is_instance = hasattr(maker, "fit") and not isinstance(maker, type)
     if not is_instance and not callable(maker):
         raise OptionError(f"{estimator!r} is not an estimator: it has no fit method.", "estimator")
@@ -75,6 +83,8 @@ def _construct(estimator: Any, params: Mapping[str, Any]) -> Any:
         for name, value in params.items():
             if name in known and isinstance(known[name].default, tuple) and isinstance(value, list):
                 params[name] = tuple(value)  # YAML has no tuples, and some estimators insist on them
+            if name in known and isinstance(known[name].default, bool) and isinstance(value, str):
+                params[name] = _SWITCHES.get(value.lower(), value)  # the text "no" would count as true
             if name not in known and all(p.kind is not p.VAR_KEYWORD for p in known.values()):
                 message = f"{estimator} has no parameter {name!r}. {suggestion(name, known)}"
                 raise OptionError(message, "params", name)

@@ -57,7 +57,7 @@ class Bayes(Combiner):
         if not isinstance(self.priors, str):
             given = per_class(self.priors, data.classes, "combiner", "priors")
             if not given.any():
-                raise OptionError("combiner: priors are all 0. Give each class its share.", "combiner")
+                raise OptionError("priors are all 0. Give each class its share.", "combiner")
             self.log_priors_ = safe_log(given / given.sum())
         counts = confusion_counts(data.outputs.labels, data.y, data.weight, count)
         self.evidence_ = AnswerTables(log_likelihoods(counts, self.smoothing))

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from mes.arrays import Array, Floats
-from mes.ties import tally
+from mes.arrays import Array, Bools, Floats
+from mes.ties import sweep, tally
 
 _MOST_LEVELS = 1 << 17
 _GRID = 2048
+_COSTS = (0.25, 0.5, 0.67, 1.0, 1.6, 2.2, 3.0, 3.75, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0, 50.0)
 
 
 def areas(rejected: Floats, caught: Floats) -> tuple[float, float]:
@@ -22,6 +23,12 @@ def areas(rejected: Floats, caught: Floats) -> tuple[float, float]:
     risk = errors[1:] / np.maximum(accepted[1:], np.finfo(float).tiny)
     aurc = np.trapezoid(np.concatenate((risk[:1], risk)), coverage)
     return float(aurc), float(np.trapezoid(errors / rejected[-1], coverage))
+
+
+def best_thresholds(scores: Floats, wrong: Bools, weight: Floats) -> Floats:
+    """(2, G): a range of normalised costs Cn, and for each the threshold that maximises P on these rows."""
+    thresholds, (lost, caught) = sweep(scores, weight * ~wrong, weight * wrong)
+    return np.array([_COSTS, [thresholds[(cost * caught - lost).argmax()] for cost in _COSTS]])
 
 
 class Histogram:

@@ -34,13 +34,12 @@ class Trial:
         return replace(self, belief=self.belief.under(operator))
 
     def ranked(self, scores: Floats) -> Floats:
-        """The scores, with −∞ for the rows that no expert answered and that are rejected regardless."""
-        return np.where(self.belief.evidence, scores, -np.inf)
+        return self.belief.ranked(scores)
 
     def need_losses(self, rule: str, instead: str = "") -> Losses:
         if self.losses is None:
             example = "costs: {correct: 1, reject: 3, error: 18}"
-            raise OptionError(f"reject: {rule} needs costs. Add {example}{instead}.", "reject")
+            raise OptionError(f"{rule} needs costs. Add {example}{instead}.", "reject")
         return self.losses
 
 
@@ -64,6 +63,9 @@ class Rejector(Selector):
     """Decides which samples go to a person."""
 
     reads_raw: ClassVar[bool] = False
+
+    def needs_costs(self) -> bool:
+        return False
 
     @abstractmethod
     def accept(self, belief: Belief) -> Bools:

@@ -18,12 +18,13 @@ class Chow(Threshold):
         default=None, ge=0, le=1, doc="By default (Cr + Cc) / (Ce + Cc), from the costs."
     )
 
+    def needs_costs(self) -> bool:
+        return self.t is None
+
     def search(self, trial: Trial) -> float:
         t = self.t if self.t is not None else trial.need_losses("chow", ", or give it t").chow
         if t is None:
-            raise OptionError(
-                "reject: these costs differ by class. Use least_cost, or give chow a t.", "reject"
-            )
+            raise OptionError("these costs differ by class. Use least_cost, or give chow a t.", "reject")
         return -math.log(t) - 2 * TIE if t else math.inf  # π1 = 1 − t itself is accepted
 
     def score(self, belief: Belief) -> Floats:

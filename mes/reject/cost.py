@@ -19,9 +19,12 @@ class CostOptimal(Threshold):
     )
     performance: Performance = option(default=None, doc=PERFORMANCE_DOC)
 
+    def needs_costs(self) -> bool:
+        return self.performance is None
+
     def search(self, trial: Trial) -> float:
         if self.method == "smooth" and self.performance is not None:
-            raise OptionError("reject: a performance function needs method: exact.", "reject", "method")
+            raise OptionError("a performance function needs method: exact.", "reject", "method")
         scores = trial.ranked(trial.belief.score)
         exact = best_threshold(trial, scores, trial.belief.winner, self.performance, "cost")
         if self.method == "smooth" or (self.method == "auto" and trial.calibrated and not self.performance):

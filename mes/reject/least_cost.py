@@ -14,6 +14,9 @@ class LeastCost(Rejector):
 
     needs_labels: ClassVar[bool] = False
 
+    def needs_costs(self) -> bool:
+        return True
+
     def fit(self, trial: Trial) -> None:
         losses = trial.need_losses("least_cost")
         unit = max(np.abs(losses.decided).max(), np.abs(losses.rejected).max()) or 1.0

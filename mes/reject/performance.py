@@ -43,9 +43,7 @@ def _apply(performance: str | Callable[..., Any], rates: Floats) -> Floats:
             "fractions Rc, Rr and Rm, any of which may be 0, and return one number."
         ) from error
     if np.isnan(values).any():
-        raise OptionError(
-            "reject: the performance function gave NaN. Return a number for all rates.", "reject"
-        )
+        raise OptionError("the performance function gave NaN. Return a number for all rates.", "reject")
     return values
 
 

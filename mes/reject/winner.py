@@ -25,12 +25,15 @@ class WR(Rejector):
     )
     performance: Performance = option(default=None, doc=PERFORMANCE_DOC)
 
+    def needs_costs(self) -> bool:
+        return self.performance is None
+
     def fit(self, trial: Trial) -> None:
         raw = trial.belief.raw
         usable = raw.size > 0 and raw.min() >= 0 and raw.max() <= 1
         if self.values == "raw" and not usable:
             raise OptionError(
-                "reject: raw values need exactly one expert, with outputs in [0, 1]. Use values: posteriors.",
+                "raw values need exactly one expert, with outputs in [0, 1]. Use values: posteriors.",
                 "reject",
                 "values",
             )

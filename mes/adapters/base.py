@@ -1,0 +1,101 @@
+"""What an expert is: something that answers for samples, in its own words."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from mes.answers import Confident, Named
+from mes.classes import Classes, categories_of, spelling
+from mes.rule import Rule, option
+from mes.samples import Categories, Samples
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What an expert may need to know before it can answer."""
+
+    samples: Samples
+    classes: Classes
+    """The classes that the spec or the truth names."""
+    taken: Sequence[str]
+    """The columns that are no features: the label, id, group, weight and recorded answers."""
+    folder: Path
+    trust: bool
+    seed: int
+
+
+class Expert(Rule, ABC):
+    """The keys that every kind of expert takes."""
+
+    output: Literal["label", "posteriors", "scores"] | None = option(
+        default=None, doc="What it gives; by default the richest that it offers. Scores are calibrated."
+    )
+    classes: list[Any] | None = option(
+        default=None, doc="The class of each of its output columns, where nothing else names them."
+    )
+    map: dict[Any, Any] | None = option(
+        default=None, doc="From its own spelling of an answer to the class; null means no answer."
+    )
+    unknown: Literal["error", "ignore"] = option(
+        default="error", doc="What an answer that is no class does: stop, or count as no answer."
+    )
+    calibrate: bool = option(default=False, doc="Fit a temperature to its posteriors.")
+
+    def prepare(self, setting: Setting) -> None:
+        """Find columns and open files, into attributes that end in `_`."""
+        return
+
+    def restore(self) -> None:
+        """After loading, make whatever is not saved."""
+        return
+
+    @abstractmethod
+    def speak(self, samples: Samples, name: str) -> Any:
+        """Labels, (n, K) values, `Named` values or a `Confident` pair, in the expert's own spelling."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """What the expert is, in a few words."""
+
+    def answer(self, samples: Samples, name: str, classes: Classes) -> Any:
+        """What `speak` gives, with `classes`, `map` and `unknown` applied."""
+        return self.translate(self.speak(samples, name), classes)
+
+    @cached_property
+    def _map(self) -> dict[str, Any]:
+        return {spelling(answer): meant for answer, meant in (self.map or {}).items()}
+
+    def _meaning(self, answer: Any, classes: Classes) -> Any:
+        meant = self._map.get(spelling(answer), answer)
+        return None if self.unknown == "ignore" and classes.code(meant, quiet=True) < 0 else meant
+
+    def translate(self, spoken: Any, classes: Classes) -> Any:
+        if isinstance(spoken, Confident):
+            return Confident(self.translate(spoken.labels, classes), spoken.confidence)
+        if isinstance(spoken, np.ndarray) and self.classes is not None and self.output not in (None, "label"):
+            spoken = Named(spoken, list(self.classes))
+        if not self.map and self.unknown == "error":
+            return spoken
+        if isinstance(spoken, Named):
+            return self._translate_columns(spoken, classes)
+        if isinstance(spoken, np.ndarray) and self.output not in (None, "label"):
+            return spoken
+        values, codes = categories_of(spoken)
+        return Categories([self._meaning(value, classes) for value in values], codes)
+
+    def _translate_columns(self, spoken: Named, classes: Classes) -> Named:
+        meant = [self._meaning(label, classes) for label in spoken.classes]
+        kept = [index for index, label in enumerate(meant) if label is not None]
+        values = np.asarray(spoken.values)
+        if len(kept) == len(meant) or values.shape[1:] != (len(meant),):
+            return Named(values, meant)
+        rest = values[:, kept].astype(float)
+        if self.output != "scores":  # the posteriors, given that the sample is of a class that counts
+            mass = rest.sum(axis=1, keepdims=True)
+            rest *= values.sum(axis=1, keepdims=True) / np.where(mass > 0, mass, np.inf)
+        return Named(rest, [meant[index] for index in kept])

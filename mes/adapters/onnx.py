@@ -1,0 +1,117 @@
+"""An expert that is an ONNX model, run by onnxruntime."""
+
+from typing import Any
+
+import numpy as np
+
+from mes.adapters.base import Setting
+from mes.adapters.running import Running
+from mes.answers import Named
+from mes.errors import OptionError, listing, missing_extra, suggestion
+from mes.rule import option
+
+_TYPES = {"float": np.float32, "double": np.float64, "string": object}
+
+
+class Onnx(Running):
+    """An ONNX model with one input. The file is copied into the saved model."""
+
+    onnx: Any = option(doc="The .onnx file.")
+    tensor: str | None = option(default=None, doc="The graph output to read, where the default is wrong.")
+
+    def prepare(self, setting: Setting) -> None:
+        super().prepare(setting)
+        self.onnx = str(self.onnx)
+        try:
+            self.graph_ = np.frombuffer((setting.folder / self.onnx).read_bytes(), np.uint8)
+        except OSError as error:
+            raise OptionError(
+                f"cannot read {self.onnx}: {error.strerror}. Check the path.", "onnx"
+            ) from error
+        self.restore()
+        self._choose_output()
+
+    def restore(self) -> None:
+        try:
+            import onnxruntime
+        except ImportError as error:
+            raise missing_extra("onnx", "An ONNX expert") from error
+        settings = onnxruntime.SessionOptions()
+        settings.log_severity_level = 4  # its errors arrive as exceptions as well
+        try:
+            self._session = onnxruntime.InferenceSession(
+                self.graph_.tobytes(), settings, ["CPUExecutionProvider"]
+            )
+        except Exception as error:
+            raise OptionError(
+                f"{self.onnx} is no ONNX model in one file ({error}). Export it again.", "onnx"
+            ) from error
+        if len(inputs := self._session.get_inputs()) != 1:
+            names = listing(entry.name for entry in inputs)
+            raise OptionError(f"{self.onnx} has the inputs {names}. Export it with one.", "onnx")
+
+    def _choose_output(self) -> None:
+        outputs = {entry.name: entry.type for entry in self._session.get_outputs()}
+        values = [name for name, kind in outputs.items() if "float" in kind or "double" in kind]
+        labels = [name for name in outputs if name not in values]
+        if self.tensor is not None and self.tensor not in outputs:
+            raise OptionError(f"there is no such output. {suggestion(self.tensor, outputs)}", "tensor")
+        wanted = labels + values if self.output == "label" else values + labels
+        self.tensor = self.tensor or wanted[0]
+        self.output = self.output or ("posteriors" if self.tensor in values else "label")
+        self.labels_ = _class_labels(self.graph_.tobytes())
+
+    def run(self, features: Any) -> Any:
+        (entry,) = self._session.get_inputs()
+        kind = entry.type.removeprefix("tensor(").removesuffix(")")
+        dense = features.toarray() if hasattr(features, "toarray") else features
+        batch = np.asarray(dense, _TYPES.get(kind, kind))
+        if entry.shape and all(isinstance(size, int) for size in entry.shape[1:]):
+            batch = batch.reshape(len(batch), *entry.shape[1:])
+        fixed = (
+            entry.shape[0] if entry.shape and isinstance(entry.shape[0], int) and entry.shape[0] > 0 else None
+        )
+        size = fixed or 4096
+        parts = []
+        for start in range(0, len(batch), size):
+            rows = np.arange(start, start + size if fixed else min(start + size, len(batch)))
+            feed = {entry.name: batch[np.minimum(rows, len(batch) - 1)]}  # a fixed batch is padded
+            parts.append(self._session.run([self.tensor], feed)[0])
+        labels = self.labels_
+        if isinstance(parts[0], list):  # ZipMap: one mapping a row
+            labels = list(parts[0][0])
+            parts = [np.array([[row[label] for label in labels] for row in part]) for part in parts]
+        result = np.concatenate(parts)[: len(batch)]
+        if result.ndim == 1 or result.shape[1] == 1:
+            return result
+        result = result.reshape(len(result), -1)
+        names = self.classes or (labels if len(labels) == result.shape[1] else None)
+        if self.output == "label":
+            return np.asarray(names or range(result.shape[1]))[result.argmax(axis=1)]
+        return result if names is None else Named(result, list(names))
+
+    def describe(self) -> str:
+        return str(self.onnx)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_session"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "graph_" in state:
+            self.restore()
+
+
+def _class_labels(model: bytes) -> list[Any]:
+    """The classes that a converted classifier lists, in a constant or in a node's attributes; else none."""
+    import onnx
+
+    graph = onnx.load_from_string(model).graph
+    constants = [tensor for tensor in graph.initializer if tensor.name.rstrip("0123456789") == "classes"]
+    if constants:
+        return list(onnx.numpy_helper.to_array(constants[-1]).ravel().tolist())
+    attributes = (
+        a for node in reversed(graph.node) for a in node.attribute if a.name.startswith("classlabels_")
+    )
+    labels = next(filter(None, map(onnx.helper.get_attribute_value, attributes)), [])
+    return [label.decode() if isinstance(label, bytes) else label for label in labels]

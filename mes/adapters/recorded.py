@@ -1,0 +1,174 @@
+"""Experts whose answers stand in the table."""
+
+import dataclasses
+import re
+from typing import Any, Self
+
+import numpy as np
+
+from mes.adapters.base import Expert, Setting
+from mes.answers import Confident, Named
+from mes.classes import Classes, spelling, typed
+from mes.errors import MesError, OptionError, listing, suggestion
+from mes.panel import sum_tolerance
+from mes.rule import option
+from mes.samples import Categories, Samples, folded
+
+
+class Recorded(Expert):
+    """An expert that reads columns, which are then no features for the others."""
+
+    def claim(self, setting: Setting) -> list[str]:
+        """Find the columns that are surely this expert's."""
+        raise NotImplementedError
+
+    def reads(self) -> list[str]:
+        raise NotImplementedError
+
+    def describe(self) -> str:
+        return f"recorded in {listing(self.reads(), 2)}"
+
+
+class Column(Recorded):
+    """Labels in one column, with or without a confidence; or a binary model's probability or score."""
+
+    column: str | int = option(doc="The column. A pattern makes one expert of each column that it matches.")
+    confidence: str | int | None = option(
+        default=None,
+        doc="A column with its confidence in each label, on any scale. With a pattern, `*` stands for the "
+        "same text in both.",
+    )
+
+    def expand(self, name: str, setting: Setting) -> dict[str, Self]:
+        """This expert, or for a pattern one for each column, named after it."""
+        samples, pattern = setting.samples, str(self.column)
+        if samples.lookup(pattern) is not None:
+            return {name: self}
+        found = {column: self._confidence_of(column) for column in samples.match(pattern)}
+        others = {folded(column) for column in (*setting.taken, *filter(None, found.values()))}
+        kept = {column: partner for column, partner in found.items() if folded(column) not in others}
+        if not kept:
+            raise OptionError(
+                f"every column that {pattern!r} matches has another role. Name others.", "column"
+            )
+        return {
+            key: dataclasses.replace(self, column=key, confidence=partner) for key, partner in kept.items()
+        }
+
+    def _confidence_of(self, column: str) -> str | None:
+        if self.confidence is None:
+            return None
+        before, star, after = str(self.column).partition("*")
+        if not star or "*" in after or str(self.confidence).count("*") != 1:
+            raise OptionError("with a pattern, write one * in column and one in confidence.", "confidence")
+        return str(self.confidence).replace("*", column[len(before) : len(column) - len(after)])
+
+    def claim(self, setting: Setting) -> list[str]:
+        samples = setting.samples
+        found = [samples.find(column) for column in self.reads()]
+        if self.confidence is not None and self.output not in (None, "label"):
+            raise OptionError("a confidence goes with a label. Remove one of the two keys.", "output")
+        binary = len(self.classes or setting.classes.names) == 2
+        if self.output in ("posteriors", "scores") and not binary:
+            raise OptionError(
+                f"one column holds {self.output} for two classes only. Use `columns`.", "output"
+            )
+        if self.output is None and binary and self.confidence is None and _is_probability(found[0], setting):
+            self.output = "posteriors"
+        return found
+
+    def reads(self) -> list[str]:
+        return [str(column) for column in (self.column, self.confidence) if column is not None]
+
+    def speak(self, samples: Samples, name: str) -> Any:
+        if samples.open_ended and samples.lookup(str(self.column)) is None:
+            return Categories([], np.full(len(samples), -1))
+        column, *confidence = map(samples.find, self.reads())
+        if self.output in ("posteriors", "scores"):
+            return samples.numbers([column])[:, 0]
+        labels = samples.categories(column)
+        return Confident(labels, samples.numbers(confidence)[:, 0]) if confidence else labels
+
+
+def _is_probability(column: str, setting: Setting) -> bool:
+    """Numbers in [0, 1], most of whose distinct values are no class."""
+    values = setting.samples.categories(column).values
+    strange = sum(setting.classes.code(value, quiet=True) < 0 for value in values)
+    if 2 * strange <= len(values) or setting.samples.is_text(column):
+        return False
+    numbers = setting.samples.numbers([column])
+    return bool(np.nanmin(numbers) >= 0 and np.nanmax(numbers) <= 1 and np.nansum(numbers % 1) > 0)
+
+
+class Columns(Recorded):
+    """Posteriors or scores, one column for each class."""
+
+    columns: str | list[str | int] | dict[Any, str | int] = option(
+        doc="A name with `{class}` in it, a mapping from class to column, or a list in class order."
+    )
+
+    def claim(self, setting: Setting) -> list[str]:
+        samples = setting.samples
+        if self.output == "label":
+            raise OptionError("columns hold posteriors or scores. For labels use `column`.", "output")
+        self.output = self.output or "posteriors"
+        self.labels_: list[Any] | None
+        if isinstance(self.columns, str):
+            matched = self._matches(self.columns, samples)
+            sure = {name: label for name, label in matched.items() if self._is_class(label, setting.classes)}
+            self.columns_, self.labels_ = list(sure), list(sure.values())
+        else:
+            listed = self.columns.values() if isinstance(self.columns, dict) else self.columns
+            self.columns_ = [samples.find(str(column)) for column in listed]
+            self.labels_ = list(self.columns) if isinstance(self.columns, dict) else None
+        return self.columns_
+
+    def _is_class(self, label: str, classes: Classes) -> bool:
+        return spelling(label) in self._map or classes.code(label, quiet=True) >= 0
+
+    def _matches(self, template: str, samples: Samples) -> dict[str, str]:
+        before, slot, after = template.partition("{class}")
+        if not slot:
+            raise OptionError('write {class} where the names have the class, as in "net_{class}".', "columns")
+        try:
+            names = samples.match(f"{_literal(before)}*{_literal(after)}")
+        except MesError as error:
+            remedy = suggestion(template, samples.names)
+            raise OptionError(
+                f"no column of {samples.origin} fits {template!r}. {remedy}", "columns"
+            ) from error
+        # In a join the template may start with a table's name, which a column's own name may lack.
+        start = f"(?:{re.escape(before)}|{re.escape(before.partition('.')[2])})"
+        shape = re.compile(rf"\s*{start}(.+?){re.escape(after)}\s*", re.IGNORECASE | re.DOTALL)
+        return {name: match[1] for name in names if (match := shape.fullmatch(name))}
+
+    def prepare(self, setting: Setting) -> None:
+        """Take the columns of classes that only this expert knows, unless the numbers say otherwise."""
+        samples = setting.samples
+        if isinstance(self.columns, str) and self.labels_ is not None:
+            matched = self._matches(self.columns, samples)
+            spare = [name for name in matched if name not in setting.taken and not samples.is_text(name)]
+            if spare and self.columns_ and self.output == "posteriors":
+                limit = 1 + sum_tolerance(len(matched))
+                known = np.nansum(samples.numbers(self.columns_), axis=1)
+                spare = [name for name in spare if not (known + samples.numbers([name])[:, 0] > limit).any()]
+            self.columns_ = [name for name in matched if name in {*self.columns_, *spare}]
+            self.labels_ = typed([matched[name] for name in self.columns_])
+        if not self.columns_:
+            raise OptionError(f"no column of numbers in {samples.origin} is named so. Check it.", "columns")
+        if self.labels_ is not None and len(self.labels_) == 1 and len(setting.classes) == 2:
+            code = setting.classes.code(self._meaning(self.labels_[0], setting.classes))
+            if code in (0, 1):  # a binary model's one column
+                self.labels_ = [setting.classes.names.tolist()[1 - code], *self.labels_]
+
+    def reads(self) -> list[str]:
+        return self.columns_
+
+    def speak(self, samples: Samples, name: str) -> Any:
+        values = samples.numbers([samples.find(column) for column in self.columns_])
+        values = values[:, 0] if values.shape[1] == 1 else values
+        return values if self.labels_ is None else Named(values, self.labels_)
+
+
+def _literal(text: str) -> str:
+    return re.sub(r"([*?[])", r"[\1]", text)

@@ -1,0 +1,208 @@
+"""The scikit-learn face of an ensemble."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils import get_tags
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+
+from mes.adapters.estimator import is_fitted
+from mes.answers import by_position
+from mes.arrays import Array, Floats
+from mes.costs import Costs, as_costs, losses
+from mes.decision import Decision
+from mes.ensemble import Ensemble
+from mes.errors import MesError, suggestion
+from mes.rule import Rule
+from mes.truth import code_labels, read_labels
+
+_RULES = ("combiner", "reject", "candidates", "foreign")
+
+
+class EnsembleClassifier(ClassifierMixin, BaseEstimator):
+    """An `Ensemble` for pipelines, searches and cross-validation. The options are those of `Ensemble`.
+
+    `experts` is a mapping or a list of (name, expert) pairs; by default logistic regression and naive
+    Bayes. Nested parameters reach experts, rules and costs: `svm__C`, `combiner__smoothing`, `costs__error`.
+    An expert that is fitted already is used as it is, and stays fitted in a clone.
+    """
+
+    def __init__(
+        self,
+        experts: Any = None,
+        *,
+        combiner: Any = "bayes",
+        reliability: str = "auto",
+        reject: Any = None,
+        candidates: Any = None,
+        costs: Costs | Mapping[str, Any] | None = None,
+        foreign: Any = None,
+        cv: int | None = 5,
+        seed: int = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.experts, self.combiner, self.reliability = experts, combiner, reliability
+        self.reject, self.candidates, self.costs, self.foreign = reject, candidates, costs, foreign
+        self.cv, self.seed, self.n_jobs = cv, seed, n_jobs
+
+    def _experts(self) -> dict[str, Any]:
+        if self.experts is None:
+            scaled = ["sklearn.preprocessing.StandardScaler"]
+            return {
+                "linear": {"estimator": "sklearn.linear_model.LogisticRegression", "steps": scaled},
+                "naive_bayes": {"estimator": "sklearn.naive_bayes.GaussianNB"},
+            }
+        try:
+            experts = dict(self.experts)
+        except (TypeError, ValueError) as error:
+            raise MesError("experts must be a mapping, or a list of (name, expert) pairs.") from error
+        if len(experts) < len(self.experts):
+            raise MesError("two experts have one name. Rename one.")
+        return experts
+
+    def _named(self) -> dict[str, Any]:
+        """The experts as parameters; none while `experts` is not valid, which only `fit` may report."""
+        try:
+            return {} if self.experts is None else self._experts()
+        except MesError:
+            return {}
+
+    def _validate(self, X: Any, y: Any = "no_validation", reset: bool = False) -> Any:
+        """Check plain arrays as scikit-learn does. Frames and text reach each expert as they are."""
+        if hasattr(X, "columns"):
+            known = list(getattr(self, "feature_names_in_", ()))
+            if not reset and known and set(known) == set(X.columns):
+                X = X[known]
+            validate_data(self, X, skip_check_array=True, reset=reset)
+        if hasattr(X, "columns") or _holds_text(X):
+            return (X, column_or_1d(y, warn=True)) if reset else X
+        tags = get_tags(self).input_tags
+        checks = {"accept_sparse": tags.sparse and "csr", "ensure_all_finite": not tags.allow_nan}
+        return validate_data(self, X, y, reset=reset, allow_nd=True, **checks)
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, foreign: Any = None
+    ) -> Self:
+        """Train the experts and fit the engine on their out-of-fold outputs. `foreign` are known outliers."""
+        X, y = self._validate(X, y, reset=True)
+        check_classification_targets(y)
+        options = self.get_params(deep=False) | {"experts": self._experts()}
+        self.ensemble_ = Ensemble(**options).fit(
+            X, y, groups=groups, sample_weight=sample_weight, foreign=foreign
+        )
+        self.classes_ = self.ensemble_.classes_
+        return self
+
+    def decide(self, X: Any) -> Decision:
+        """The whole decision, rejects included."""
+        check_is_fitted(self)
+        return self.ensemble_.decide(self._validate(X))
+
+    def predict(self, X: Any) -> Array:
+        """The winning class, whether or not it would be rejected."""
+        return self.decide(X).label
+
+    def predict_proba(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        return self.ensemble_.posteriors(self._validate(X))
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        params: dict[str, Any] = super().get_params(deep=False)
+        if not deep:
+            return params
+        owners = self._named() | {key: params[key] for key in ("costs", *_RULES)}
+        nested = {f"{name}__{k}": v for name, owner in owners.items() for k, v in _parameters(owner).items()}
+        return self._named() | nested | params
+
+    def set_params(self, **params: Any) -> Self:
+        own = super().get_params(deep=False)
+        for key in sorted(params, key=lambda key: (key not in own, "__" in key)):
+            name, _, inner = key.removeprefix("experts__").partition("__")
+            experts = self._named()
+            if name in own and not key.startswith("experts__"):
+                setattr(self, name, _changed(name, getattr(self, name), inner, params[key]))
+            elif name in experts:
+                experts[name] = _changed("experts", experts[name], inner, params[key])
+                self.experts = experts if isinstance(self.experts, Mapping) else list(experts.items())
+            else:
+                raise MesError(f"there is no parameter {key!r}. {suggestion(name, [*own, *experts])}")
+        return self
+
+    def __sklearn_clone__(self) -> Self:
+        return type(self)(**{key: _cloned(value) for key, value in self.get_params(deep=False).items()})
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        # What a description or a function accepts is not known, so its input is left for it to judge.
+        inputs = [
+            get_tags(e).input_tags if isinstance(e, BaseEstimator) else None for e in self._named().values()
+        ]
+        tags.input_tags.sparse = bool(inputs) and all(one is None or one.sparse for one in inputs)
+        loose = any(isinstance(expert, Pipeline) for expert in self._named().values())
+        tags.input_tags.allow_nan = bool(inputs) and (
+            loose or all(one is None or one.allow_nan for one in inputs)
+        )
+        return tags
+
+
+def _holds_text(X: Any) -> bool:
+    first = X.iloc[:1] if hasattr(X, "iloc") else X[:1] if isinstance(X, list | np.ndarray) else []
+    return any(isinstance(cell, str) for cell in np.asarray(first, object).flat)
+
+
+def _cloned(value: Any) -> Any:
+    if is_fitted(value):
+        return value
+    if type(value) is dict:
+        return {key: _cloned(part) for key, part in value.items()}
+    return type(value)(map(_cloned, value)) if type(value) in (list, tuple) else clone(value, safe=False)
+
+
+def _parameters(owner: Any) -> dict[str, Any]:
+    if isinstance(owner, BaseEstimator):
+        return dict(owner.get_params())
+    return owner.options() if isinstance(owner, Rule) else dict(owner) if isinstance(owner, Mapping) else {}
+
+
+def _changed(name: str, owner: Any, path: str, value: Any) -> Any:
+    """`owner` with the nested parameter at `path` set. Descriptions are copied, as others may share them."""
+    if not path:
+        return value
+    if hasattr(owner, "set_params"):
+        return owner.set_params(**{path: value})
+    key, _, rest = path.partition("__")
+    if isinstance(owner, Rule):
+        return type(owner)(**owner.options() | {key: _changed(key, getattr(owner, key, None), rest, value)})
+    if isinstance(owner, str):
+        owner = {"rule" if name in _RULES else "estimator": owner}
+    described = dict(owner or {})
+    described[key] = _changed(key, described.get(key), rest, value)
+    return described
+
+
+def excess_cost_scorer(costs: Costs | Mapping[str, Any] | None = None) -> Callable[..., float]:
+    """A scorer for `scoring=`: minus the excess cost, at `costs` or else at the classifier's own."""
+    return _Scorer(as_costs(costs))
+
+
+class _Scorer:
+    def __init__(self, costs: Costs | None) -> None:
+        self.costs = costs
+
+    def __call__(self, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+        estimator = getattr(estimator, "best_estimator_", estimator)
+        while isinstance(estimator, Pipeline):
+            X, estimator = estimator[:-1].transform(X) if len(estimator) > 1 else X, estimator[-1]
+        decider, decision = estimator.ensemble_._fitted(), estimator.decide(X)
+        costs, classes = self.costs or decider.costs, decider.panel.classes
+        if costs is None:
+            raise MesError("the excess cost needs costs. Give them to the classifier or to the scorer.")
+        true, label = (
+            code_labels(read_labels(v, len(decision))[0], classes, by_position) for v in (y, decision.label)
+        )
+        accepted, rejected = losses(costs, classes).of(true, label)
+        return -float(np.average(np.where(decision.rejected, rejected, accepted), weights=sample_weight))

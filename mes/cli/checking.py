@@ -1,0 +1,109 @@
+"""`mes check`: everything that can be known about a spec without training."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mes.adapters.estimator import Trained
+from mes.adapters.running import Running
+from mes.answers import Answers, Named
+from mes.cli.terminal import say, show_table
+from mes.ensemble import Ensemble
+from mes.ensemble.fitting import Seated, find_panel, hear
+from mes.ensemble.guarding import guard_view
+from mes.errors import listing
+from mes.foreign import GUARDS
+from mes.intake import read_all
+from mes.panel import Panel
+from mes.samples import Samples
+from mes.tables import Table
+from mes.training import check_rules
+from mes.truth import code_labels
+
+
+def check_spec(path: Path, trust: bool) -> dict[str, Any]:
+    ensemble = Ensemble.from_yaml(path, trust=trust)
+    with ensemble._placed():
+        plan, tables = ensemble._plan(), ensemble._tables()
+        seated = ensemble._seat(plan, tables)
+        heard = {name: hear(seated, name) for name, e in seated.experts.items() if not isinstance(e, Trained)}
+        panel = find_panel(plan, seated, _with_stand_ins(seated, seated.lesson.samples, heard))
+        check_rules(plan.settings, panel.classes)
+        if ensemble.foreign is not None:
+            guard_view(GUARDS.build(ensemble.foreign), seated)
+        test = tables.test() if tables.has_test() else None
+        parts = {
+            "train": seated.train.samples,
+            "calibration": None if seated.lesson is seated.train else seated.lesson.samples,
+            "test": None if test is None else test.samples,
+            **{key: tables.samples(key) for key in ("foreign", "foreign_test")},
+        }
+        for key, samples in parts.items():
+            if samples is not None:
+                _read(
+                    seated, panel, samples, only_features=key == "train" and seated.lesson is not seated.train
+                )
+        for dataset in (seated.lesson, *([] if test is None else [test])):
+            code_labels(dataset.labels, panel.classes, dataset.samples.where)
+            dataset.group_codes()
+    kinds = dict(zip(panel.names, panel.kinds, strict=True))
+    return {
+        "rows": {key: len(samples) for key, samples in parts.items() if samples is not None},
+        "files": list(
+            dict.fromkeys(line for s in parts.values() if isinstance(s, Table) for line in s.guesses)
+        ),
+        "classes": panel.classes.names.tolist(),
+        "experts": {
+            name: {"source": e.describe(), "output": kinds[name], "features": _features(e)}
+            for name, e in seated.experts.items()
+        },
+    }
+
+
+def _with_stand_ins(seated: Seated, samples: Samples, heard: dict[str, Any]) -> Answers:
+    """An untrained expert stands in as one that gives no answer."""
+    count, classes = len(samples), seated.classes.names.tolist()
+    columns = {
+        name: heard[name]
+        if name in heard
+        else np.full(count, None)
+        if expert.output == "label"
+        else Named(np.full((count, len(classes)), np.nan), classes)
+        for name, expert in seated.experts.items()
+    }
+    return Answers(columns, count, samples.where)
+
+
+def _read(seated: Seated, panel: Panel, samples: Samples, only_features: bool) -> None:
+    """Read every cell that fitting or scoring would."""
+    heard = {}
+    for name, expert in seated.experts.items():
+        if isinstance(expert, Trained):
+            expert.view_.of(samples)
+        elif not only_features:
+            heard[name] = expert.answer(samples, name, panel.classes)
+    if not only_features:
+        read_all(panel, _with_stand_ins(seated, samples, heard))
+
+
+def _features(expert: Any) -> list[str] | None:
+    return expert.view_.names if isinstance(expert, Running) else []
+
+
+def show_check(facts: dict[str, Any]) -> None:
+    for line in facts["files"]:
+        say(line)
+    say("Rows: " + ", ".join(f"{count:,} {key}" for key, count in facts["rows"].items()))
+    say(f"{len(facts['classes'])} classes: {listing(facts['classes'], 20)}\n")
+    rows = (
+        (
+            name,
+            own["source"],
+            own["output"],
+            "all" if own["features"] is None else listing(own["features"], 3),
+        )
+        for name, own in facts["experts"].items()
+    )
+    show_table(("Expert", "Source", "Output", "Features"), rows, words=4)
+    say("The spec and its data are valid.")

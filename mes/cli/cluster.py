@@ -1,0 +1,78 @@
+"""Running on a Dask cluster. Dask schedules the work, and repeats what a lost worker held."""
+
+import collections
+import pickle
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import joblib
+
+from mes.errors import MesError, missing_extra, warn
+
+T = TypeVar("T")
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise missing_extra("dask", "--scheduler") from error
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError, TypeError) as error:
+        raise MesError(
+            f"cannot reach a Dask scheduler at {address} ({error}). Start one with `dask scheduler`, and give "
+            "the address that it prints."
+        ) from error
+    with client:
+        yield client
+
+
+@contextmanager
+def training_on(address: str | None) -> Iterator[None]:
+    """Send joblib's tasks to this cluster, if one is named."""
+    if address is None:
+        yield
+        return
+    with connected(address), joblib.parallel_config(backend="dask"):
+        yield
+
+
+def map_in_order(
+    address: str, work: Callable[[Any, Any], T], shared: Any, items: Iterable[Any]
+) -> Iterator[T]:
+    """`work(shared, item)` for each item, with only a few results ahead of the one that is awaited."""
+    with connected(address) as client:
+        # The result of a task, unlike scattered data, is made again when its worker is lost.
+        held = client.submit(pickle.loads, pickle.dumps(shared), pure=False)
+        ahead = 2 * max(sum(client.nthreads().values()), 2)
+        pending: collections.deque[Any] = collections.deque()
+        for item in items:
+            pending.append(client.submit(_heard, work, held, item, pure=False))
+            if len(pending) > ahead:
+                yield _result(pending.popleft())
+        while pending:
+            yield _result(pending.popleft())
+
+
+def _heard(work: Callable[[Any, Any], T], shared: Any, item: Any) -> tuple[T, list[str]]:
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        return work(shared, item), [str(note.message) for note in caught or ()]
+
+
+def _result(future: Any) -> Any:
+    try:
+        result, notes = future.result()
+    except MesError:
+        raise
+    except Exception as error:
+        raise MesError(
+            f"a Dask worker failed ({type(error).__name__}: {error}). Check that each worker has mes, your "
+            "modules and the table, and enough memory."
+        ) from error
+    for note in notes:
+        warn(note)
+    return result

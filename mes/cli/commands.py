@@ -1,0 +1,273 @@
+"""The commands and their flags. Each imports what it needs when it runs, so that `--help` is quick."""
+
+import os
+from importlib import metadata
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from mes.cli.terminal import say, show_json
+from mes.errors import MesError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+SpecPath = Annotated[Path, Argument(metavar="SPEC", help="A YAML spec.")]
+ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model that `mes fit` wrote.")]
+Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
+Json = Annotated[bool, Option("--json", help="Print JSON in place of tables.")]
+Trust = Annotated[bool, Option("--trust", help="Let a model or pickle file run the code that it names.")]
+Jobs = Annotated[int, Option("--jobs", "-j", help="Processes for training; -1 is one a core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
+Report = Annotated[Path | None, Option(metavar="FILE.html", help="Also write a report.")]
+Read = Annotated[
+    list[str] | None,
+    Option("--read", metavar="KEY=VALUE", help="Set a table option, such as encoding=cp1252."),
+]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        say(f"mes {metadata.version('mes-engine')}")
+        raise typer.Exit
+
+
+@app.callback()
+def root(
+    version: Annotated[
+        bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Combine several classifiers into one decision, and reject where that is cheaper than an error."""
+
+
+def _destination(path: Path | None, *inputs: str | Path) -> None:
+    """Refuse before the work, and not after it, a file that cannot or should not be written."""
+    if path is None:
+        return
+    if path.is_dir() or not path.resolve().parent.is_dir():
+        raise MesError(f"cannot write {path}: name a file in a folder that exists.")
+    for source in inputs:
+        if path.exists() and os.path.exists(source) and path.samefile(source):
+            raise MesError(f"{path} is also an input, and would be lost. Name another file to write.")
+
+
+def _fitted(spec: Path, output: Path | None, trust: bool, jobs: int, to_score: bool = False) -> Any:
+    from mes.ensemble import Ensemble
+
+    ensemble = Ensemble.from_yaml(spec, trust=trust, n_jobs=jobs)
+    _destination(output, spec, *ensemble._tables().paths())
+    if to_score and not ensemble._tables().has_test():
+        ensemble._test_rows(None, None)  # says what is missing, before any training
+    return ensemble.fit()
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder for spec.yaml.")],
+    table: Annotated[
+        str | None, Option("--from", metavar="TABLE", help="Write the spec for this table.")
+    ] = None,
+    label: Annotated[str | None, Option(help="With --from: the column of true classes.")] = None,
+    read: Read = None,
+) -> None:
+    """Write a starter spec that runs as it is."""
+    from mes.cli.starter import write_starter
+    from mes.cli.tables import named_sources
+
+    write_starter(folder, named_sources([table], [], read)[0] if table else None, label)
+
+
+@app.command()
+def check(spec: SpecPath, as_json: Json = False, trust: Trust = False) -> None:
+    """Validate a spec and its data without training, and show how they are read."""
+    from mes.cli.checking import check_spec, show_check
+
+    (show_json if as_json else show_check)(check_spec(spec, trust))
+
+
+@app.command()
+def fit(
+    spec: SpecPath,
+    output: Output,
+    as_json: Json = False,
+    trust: Trust = False,
+    jobs: Jobs = -1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Train the experts, fit the engine and save the model."""
+    from mes.cli.cluster import training_on
+
+    with training_on(scheduler):
+        ensemble = _fitted(spec, output, trust, jobs)
+    _save(ensemble, output, as_json)
+
+
+def _save(ensemble: Any, output: Path, as_json: bool) -> None:
+    from mes.cli.results import show_model
+
+    ensemble.save(output)
+    if as_json:
+        facts = {"path": str(output), "classes": ensemble.classes_.tolist(), "experts": ensemble.experts_}
+        show_json(facts | {"threshold": ensemble.threshold_, "model": ensemble.summary()})
+    else:
+        show_model(ensemble.summary())
+        say(f"Saved {output}: {len(ensemble.experts_)} experts, {len(ensemble.classes_)} classes.")
+
+
+@app.command()
+def retune(
+    model: ModelPath,
+    output: Output,
+    costs: Annotated[str | None, Option(help="CORRECT,REJECT,ERROR, or as in a spec.")] = None,
+    reject: Annotated[str | None, Option(help="As in a spec, such as '{rule: chow, t: 0.2}'.")] = None,
+    candidates: Annotated[str | None, Option(help="As in a spec; null for none.")] = None,
+    reliability: Annotated[str | None, Option(help="As in a spec.")] = None,
+    combiner: Annotated[str | None, Option(help="As in a spec.")] = None,
+    as_json: Json = False,
+    trust: Trust = False,
+) -> None:
+    """Save a model with other costs or rules. The experts are not trained again."""
+    from mes.cli.tables import setting
+    from mes.ensemble import load
+
+    given = {
+        "costs": costs,
+        "reject": reject,
+        "candidates": candidates,
+        "reliability": reliability,
+        "combiner": combiner,
+    }
+    changes = {key: setting(key, text) for key, text in given.items() if text is not None}
+    _destination(output)
+    _save(load(model, trust=trust).retune(**changes), output, as_json)
+
+
+@app.command()
+def predict(
+    model: ModelPath,
+    tables: Annotated[
+        list[str], Argument(metavar="TABLE...", help="PATH or NAME=PATH; several are joined on id.")
+    ],
+    output: Annotated[Path, Option("--output", "-o", help="A .csv, .csv.gz, .tsv or .parquet file.")],
+    verbatim: Annotated[bool, Option("--verbatim", help="In CSV, write formula-like text as it is.")] = False,
+    read: Read = None,
+    as_json: Json = False,
+    trust: Trust = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Write one decision a sample, in input order."""
+    from mes.cli.predicting import predict_tables
+    from mes.cli.tables import named_sources
+    from mes.ensemble import load
+
+    fitted = load(model, trust=trust)._ready()
+    sources = named_sources(tables, fitted.layout.sources, read)
+    _destination(output, model, *(source.path for source in sources))
+    rows, rejected = predict_tables(fitted, sources, output, verbatim, scheduler)
+    if as_json:
+        show_json({"path": str(output), "n": rows, "rejected": rejected})
+    else:
+        say(f"Wrote {output}: {rows:,} samples, {rejected:,} of them rejected.")
+
+
+@app.command()
+def evaluate(
+    subject: Annotated[Path, Argument(metavar="SPEC|MODEL", help="A spec to fit, or a saved model.")],
+    tables: Annotated[
+        list[str] | None,
+        Argument(metavar="[TABLE...]", help="The rows to score; by default the spec's test data."),
+    ] = None,
+    foreign: Annotated[
+        list[str] | None, Option(metavar="TABLE", help="Samples of no class; may be repeated.")
+    ] = None,
+    report: Report = None,
+    read: Read = None,
+    as_json: Json = False,
+    trust: Trust = False,
+    jobs: Jobs = -1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Score a spec or a model. Without true labels, estimate the error rate."""
+    from mes.cli.cluster import training_on
+    from mes.cli.results import show_estimate, show_evaluation
+    from mes.cli.tables import score_tables
+    from mes.ensemble import load
+    from mes.metrics.results import Evaluation
+    from mes.store.archive import looks_like_model
+
+    _destination(report, subject, *(tables or ()), *(foreign or ()))
+    if looks_like_model(subject):
+        ensemble = load(subject, trust=trust)
+        if not tables:
+            raise MesError(f"{subject} is a model, which has no test data. Run: mes evaluate {subject} TABLE")
+    else:
+        with training_on(scheduler):
+            ensemble = _fitted(subject, report, trust, jobs, to_score=not tables)
+    result = score_tables(ensemble, tables or [], foreign or [], read)
+    if report is not None:
+        from mes.report import write_report
+
+        write_report(result, report)
+    if as_json:
+        show_json(result.to_dict())
+    elif isinstance(result, Evaluation):
+        show_evaluation(result)
+    else:
+        show_estimate(result)
+
+
+@app.command()
+def compare(
+    spec: SpecPath,
+    costs: Annotated[
+        list[str] | None, Option(help="CORRECT,REJECT,ERROR in place of the spec's; repeat it for a sweep.")
+    ] = None,
+    combiner: Annotated[list[str] | None, Option(help="Compare only this one; may be repeated.")] = None,
+    every_operator: Annotated[bool, Option("--all", help="Show every operator of each combiner.")] = False,
+    report: Report = None,
+    as_json: Json = False,
+    trust: Trust = False,
+    jobs: Jobs = -1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Train the experts once, then rank combiners and operators on out-of-fold rows."""
+    from mes import comparison
+    from mes.cli.cluster import training_on
+    from mes.cli.results import show_comparison
+    from mes.cli.tables import setting
+
+    sweep = [setting("costs", text) for text in costs or ()]
+    rules = [setting("combiner", text) for text in combiner or ()]
+    with training_on(scheduler):
+        result = comparison.compare(_fitted(spec, report, trust, jobs), combiners=rules, costs=sweep)
+    if report is not None:
+        from mes.report import write_report
+
+        write_report(result, report)
+    if as_json:
+        show_json(result.to_dict())
+    else:
+        show_comparison(result, every_operator)
+
+
+@app.command()
+def export(model: ModelPath, output: Output, trust: Trust = False) -> None:
+    """Write a model as one standard ONNX graph."""
+    from mes.ensemble import load
+    from mes.export import export_onnx
+
+    _destination(output, model)
+    export_onnx(load(model, trust=trust), output)
+    say(f"Wrote {output}.")
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a spec, for editors."""
+    from mes.spec.schema import schema as build
+
+    show_json(build())

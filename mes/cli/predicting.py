@@ -1,0 +1,73 @@
+"""From tables to a file of decisions, batch by batch."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mes.cli.cluster import map_in_order
+from mes.cli.tables import batches
+from mes.decision import REASONS
+from mes.ensemble.model import Model
+from mes.errors import MesError, warn
+from mes.progress import track
+from mes.tables import Source, Table, Writer, partitions
+
+Columns = dict[str, Any]
+
+
+def decisions(model: Model, table: Table) -> Columns:
+    """The output columns for one batch."""
+    decision, names = model.decide(table), model.decider.panel.classes.names
+    classes = pa.array(names.astype(str) if names.dtype == object else names)
+    columns = {
+        "label": pa.array(
+            decision.label.astype(str) if names.dtype == object else decision.label, classes.type
+        ),
+        "rejected": decision.rejected,
+        "reason": pa.DictionaryArray.from_arrays(decision._reason_code, REASONS),
+        "reliability": decision.reliability,
+    }
+    if decision.candidates is not None:
+        ends = np.concatenate(([0], decision.candidates.sum(axis=1).cumsum()), dtype=np.int32)
+        columns["candidates"] = pa.ListArray.from_arrays(ends, classes.take(decision.candidates.nonzero()[1]))
+    key = model.layout.roles.id
+    if key is None:
+        return columns
+    if (found := table.lookup(key)) is None:
+        warn(f"{table.origin} has no id column {key!r}, so only their order ties the decisions to its rows.")
+        return columns
+    return {f"{key}_id" if key in columns else key: table.column(found), **columns}
+
+
+def _partition(model: Model, source: Source) -> list[Columns]:
+    return [decisions(model, table) for table in batches(model, [source])]
+
+
+def _on_cluster(model: Model, sources: Sequence[Source], address: str) -> Iterator[Columns]:
+    if len(sources) > 1 or sources[0].long is not None:
+        raise MesError(
+            "--scheduler maps over the files of one table, which cannot be joined or in long form. Join it first."
+        )
+    sources[0].path = str(Path(sources[0].path).resolve())  # a worker has its own working folder
+    parts = partitions(sources[0])
+    for done in track(map_in_order(address, _partition, model, parts), "Deciding partitions", len(parts)):
+        yield from done
+
+
+def predict_tables(
+    model: Model, sources: Sequence[Source], output: Path, verbatim: bool, scheduler: str | None
+) -> tuple[int, int]:
+    """Write the decisions; return how many there are, and how many are rejects."""
+    rows = rejected = 0
+    if scheduler:
+        decided = _on_cluster(model, sources, scheduler)
+    else:
+        decided = (decisions(model, table) for table in batches(model, sources, "Deciding"))
+    with Writer(output, verbatim=verbatim) as writer:
+        for columns in decided:
+            writer.write(columns)
+            rows, rejected = rows + len(columns["rejected"]), rejected + int(columns["rejected"].sum())
+    return rows, rejected

@@ -1,0 +1,150 @@
+"""Results as readable tables."""
+
+from mes.cli.terminal import figure, say, show_table
+from mes.comparison.results import Comparison, Entry
+from mes.metrics.results import Estimate, Evaluation
+
+_MOST_EXPERTS = 30
+
+
+def show_model(summary: dict[str, str]) -> None:
+    for step, words in summary.items():
+        say(f"{step}: {words}")
+
+
+def show_evaluation(result: Evaluation) -> None:
+    ranked = sorted(result.experts, key=lambda name: -result.experts[name])
+    rows = [(n, figure(result.experts[n]), figure(result.answer_rates[n])) for n in ranked[:_MOST_EXPERTS]]
+    if len(ranked) > _MOST_EXPERTS:
+        rows.append((f"({len(ranked) - _MOST_EXPERTS} more in --json)", "", ""))
+    show_table(
+        ("Expert", "Accuracy", "Answered"), [*rows, ("Combination", figure(result.zero_reject_accuracy), "")]
+    )
+    forced = result.zero_reject_accuracy, 1 - result.zero_reject_accuracy, 0.0
+    rates = result.recognition_rate, result.error_rate, result.reject_rate
+    show_table(
+        (f"On {result.n:,} samples", "Right", "Wrong", "Rejected", "Excess cost"),
+        [
+            ("Never rejecting", *map(figure, forced), figure(result.zero_reject_excess_cost, ".3f")),
+            ("With the reject rule", *map(figure, rates), figure(result.excess_cost, ".3f")),
+        ],
+    )
+    if result.reject_rate:
+        caught, lost = (figure(delta, ".1f") for delta in (result.delta_error, result.delta_recognition))
+        say(f"Rejecting catches {caught}% of the errors and gives up {lost}% of the right answers.")
+    if result.effectiveness and result.zero_reject_excess_cost:
+        change = result.effectiveness / result.zero_reject_excess_cost
+        at = f" at Cn = {result.normalized_cost:.3g}" if result.normalized_cost is not None else ""
+        pn = figure(result.normalized_effectiveness, ".1f")
+        say(
+            f"It {'cuts' if change > 0 else 'raises'} the excess cost by {abs(change):.1%} (Pn = {pn}{at}).",
+            True,
+        )
+    say(
+        f"AURC {result.aurc:.3g}, AUGRC {result.augrc:.3g}, calibration error {result.calibration_error:.2%}."
+    )
+    if lists := result.candidates:
+        say(
+            f"Candidate lists have {lists['mean_classes']:.2f} classes and hold the truth {lists['coverage']:.2%} of the time."
+        )
+        failed = [name for name, holds in lists["conditions"].items() if holds is False]
+        say(
+            f"Ha's conditions for optimal posteriors: {'not met: ' + ', '.join(failed) if failed else 'all met'}."
+        )
+    say()
+    if result.foreign:
+        names = {"tar": "true acceptance rate (TAR)", "far": "false acceptance rate (FAR)"}
+        measures = ((names.get(k, k.replace("_", " ")), figure(v)) for k, v in result.foreign.items())
+        show_table(("With the foreign samples", ""), measures)
+    show_model(result.model)
+
+
+def show_estimate(result: Estimate) -> None:
+    say("There are no true labels, so the errors are estimated from the posteriors.\n")
+    rates = result.estimated_recognition_rate, result.estimated_error_rate, result.reject_rate
+    forced = result.estimated_zero_reject_accuracy, 1 - result.estimated_zero_reject_accuracy, 0.0
+    rows = ("Never rejecting", *map(figure, forced)), ("With the reject rule", *map(figure, rates))
+    show_table((f"On {result.n:,} samples", "Right (estimate)", "Wrong (estimate)", "Rejected"), rows)
+    if result.mean_classes is not None:
+        missed = figure(result.estimated_candidate_error)
+        say(
+            f"Candidate lists have {result.mean_classes:.2f} classes and should miss the truth {missed} of the time.\n"
+        )
+    show_model(result.model)
+
+
+def _line(entry: Entry) -> tuple[str, ...]:
+    own = entry.out_of_fold
+    return (
+        entry.name if entry.kind != "expert" else f"{entry.name} alone",
+        entry.reliability or "",
+        figure(own.accuracy),
+        f"{own.excess_cost:.3f}",
+        "{:+.3f} {:+.3f}".format(*own.behind),
+        figure(own.normalized_effectiveness, ".1f"),
+        figure(own.augrc, ".4f"),
+        figure(own.calibration_error, ".1%"),
+        f"{entry.seconds:.2f}",
+        *([figure(entry.test.accuracy), f"{entry.test.excess_cost:.3f}"] if entry.test else []),
+    )
+
+
+def show_comparison(result: Comparison, every_operator: bool) -> None:
+    best = {entry.name: entry for entry in reversed(result.ranking)}
+    ranking = [entry for entry in result.ranking if every_operator or best[entry.name] is entry]
+    scope = "" if every_operator else "; each combiner with its best operator (--all shows every one)"
+    say(f"Ranked on {result.n:,} out-of-fold rows{scope}.\n")
+    header = [
+        "Combiner",
+        "ψ",
+        "Accuracy",
+        "Excess cost",
+        "Over leader, 95%",
+        "Pn",
+        "AUGRC",
+        "Calibr. error",
+        "Fit, s",
+    ]
+    tested = ["Test accuracy", "Test cost"] if result.n_test else []
+    show_table(header + tested, map(_line, [*ranking, *result.references]), words=2)
+    for name, reason in result.skipped.items():
+        say(f"{name} was left out: {reason}")
+    show_table(
+        (
+            "Expert",
+            "Errs most like",
+            "Correlation",
+            "Accuracy",
+            f"Cost of dropping it ({result.drop_combiner})",
+        ),
+        (
+            (
+                name,
+                own["most_alike"] or "–",
+                figure(own["error_correlation"], ".2f"),
+                figure(own["accuracy"]),
+                figure(own["drop_cost"], "+.3f"),
+            )
+            for name, own in result.experts.items()
+        ),
+        words=2,
+    )
+    if len(result.sweep) > 1:
+        show_table(
+            ("Costs", "Leader", "ψ", "Cn", "Excess cost", "Rejected", "Test cost"),
+            (
+                (
+                    ", ".join(f"{key} {value}" for key, value in at["costs"].items()),
+                    at["combiner"],
+                    at["reliability"],
+                    figure(at["normalized_cost"], ".3g"),
+                    figure(at["excess_cost"], ".3f"),
+                    figure(at["reject_rate"]),
+                    figure(at["test_excess_cost"], ".3f"),
+                )
+                for at in result.sweep
+            ),
+            words=3,
+        )
+    say("Recommended, to paste into the spec:\n", True)
+    say(result.recommendation.rstrip())

@@ -1,0 +1,80 @@
+"""Tables and settings as the command line gives them."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from mes.ensemble import Ensemble, scores
+from mes.ensemble.model import Model
+from mes.errors import MesError
+from mes.metrics.results import Estimate, Evaluation
+from mes.progress import track
+from mes.rule import construct, under
+from mes.samples import Samples
+from mes.spec.datasets import Dataset
+from mes.spec.text import Document
+from mes.tables import Source, Table, count_rows, recall, stream
+
+
+def setting(key: str, text: str) -> Any:
+    """A flag's value, written as in a spec. Costs may also be three numbers."""
+    if key == "costs" and text.count(",") == 2 and not set("{:") & set(text):
+        text = "{{correct: {}, reject: {}, error: {}}}".format(*text.split(","))
+    return Document(f"{key}: {text}", f"--{key}").value[key]
+
+
+def named_sources(
+    arguments: Sequence[str], known: Sequence[Source], options: Sequence[str] | None
+) -> list[Source]:
+    """`options` are the --read flags, which hold for every table."""
+    changes = {}
+    for option in options or ():
+        key, equals, text = option.partition("=")
+        if not equals:
+            raise MesError(f"--read {option}: write KEY=VALUE, such as encoding=cp1252.")
+        changes[key] = text if key in ("delimiter", "decimal") else setting(key, text)
+    with under("--read"):
+        return [
+            construct(Source, source.options() | changes, "a table") for source in recall(arguments, known)
+        ]
+
+
+def batches(model: Model, sources: Sequence[Source], title: str | None = None) -> Iterator[Table]:
+    roles = model.layout.roles
+    tables = stream(sources, id=roles.id, label=roles.label)
+    for table in track(tables, title, count_rows(sources), len) if title else tables:
+        model.layout.fit(table)
+        yield table
+
+
+def score_tables(
+    ensemble: Ensemble, tables: Sequence[str], foreign: Sequence[str], options: Sequence[str] | None
+) -> Evaluation | Estimate:
+    model = ensemble._ready()
+
+    def read(arguments: Sequence[str], title: str) -> Iterator[Table]:
+        return batches(model, named_sources(arguments, model.layout.sources, options), title)
+
+    own = None if foreign or tables else ensemble._tables().samples("foreign_test")
+    outliers: Any = (
+        [own] if own else (batch for path in foreign for batch in read([path], "Reading outliers"))
+    )
+    if not tables:
+        return scores.evaluate(model, [ensemble._test_rows(None, None)], outliers)
+    datasets = (_with_truth(model, table) for table in read(tables, "Scoring"))
+    return (
+        scores.evaluate(model, datasets, outliers)
+        if foreign
+        else scores.evaluate_or_estimate(model, datasets)
+    )
+
+
+def _with_truth(model: Model, samples: Samples) -> Dataset:
+    roles = model.layout.roles
+    # A model that was fitted on a loader or on arrays has no name for its label column.
+    usual = (
+        name
+        for name in ("label", "target")
+        if name not in (model.layout.columns or ()) and samples.lookup(name)
+    )
+    return Dataset.of(samples, roles if roles.label else dataclasses.replace(roles, label=next(usual, None)))

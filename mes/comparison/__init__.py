@@ -1,0 +1,78 @@
+"""Which combiner suits these experts."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mes.combine import COMBINERS
+from mes.comparison.contest import Contest
+from mes.comparison.results import Comparison
+from mes.costs import Costs, as_costs
+from mes.ensemble import Ensemble, scores
+from mes.ensemble.model import Model
+from mes.errors import MesError, warn
+from mes.intake import read_all
+from mes.outputs import Labelled
+from mes.spec.datasets import Dataset
+from mes.truth import code_labels
+
+
+def compare(
+    ensemble: Ensemble,
+    X: Any = None,
+    y: Any = None,
+    *,
+    combiners: Sequence[Any] | None = None,
+    costs: Sequence[Costs | Mapping[str, Any]] | None = None,
+) -> Comparison:
+    """Rank combiners × operators on a fitted ensemble's out-of-fold outputs; no expert is trained again.
+
+    `X` and `y`, or else the spec's test data, are scored beside the ranking. It is made at the first of
+    `costs`, by default the ensemble's own, with the cost-optimal reject.
+    """
+    model = ensemble._ready()
+    data = _labelled_rows(model.record.data)
+    tried = [found for given in costs or [model.decider.costs] if (found := as_costs(given))]
+    if not tried:
+        tried = [Costs(correct=1, reject=3, error=18)]
+        warn("no costs are given, so the ranking is at costs: {correct: 1, reject: 3, error: 18}.")
+    # At equal cost the earlier one leads, so the blend and the ensemble's own rule come first.
+    wanted = [COMBINERS.build(rule) for rule in combiners or ["auto", ensemble.combiner, *COMBINERS.rules]]
+    rules = {COMBINERS.name_of(rule): rule for rule in wanted}
+    if not combiners:
+        rules[COMBINERS.name_of(wanted[1])] = wanted[1]
+    elif len(rules) < len(wanted):
+        raise MesError("combiners names one rule twice. Compare each of its settings in a run of its own.")
+    test = ensemble._test_rows(X, y) if X is not None or ensemble._tables().has_test() else None
+    decider = model.decider
+    coded = None if test is None else _coded(model, test)
+    result = Contest(
+        data, coded, decider.calibrators, decider.panel.names, rules, tried, ensemble.n_jobs
+    ).hold()
+    if test is None:
+        return result
+    leader = result.ranking[0]
+    best = ensemble.retune(
+        combiner=rules[leader.name], reliability=leader.reliability, costs=tried[0], reject=None
+    )
+    return dataclasses.replace(result, evaluation=scores.evaluate(best._ready(), [test]))
+
+
+def _labelled_rows(data: Labelled) -> Labelled:
+    rows = np.flatnonzero((data.y < len(data.classes)) & (data.weight > 0))
+    if len(rows) < 2:
+        raise MesError("comparing combiners needs rows with true labels. Name their column in data.label.")
+    return data.take(rows)
+
+
+def _coded(model: Model, test: Dataset) -> Labelled:
+    panel, seed = model.decider.panel, model.record.data.seed
+    outputs = read_all(panel, model.answers(test.samples))
+    y = code_labels(test.labels, panel.classes, test.samples.where)
+    folds = np.zeros(len(y), np.intp)
+    return _labelled_rows(Labelled(outputs, y, test.weight, folds, test.group_codes(), panel.classes, seed))
+
+
+__all__ = ["Comparison", "compare"]

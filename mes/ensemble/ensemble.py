@@ -1,0 +1,249 @@
+"""The user's handle on an ensemble."""
+
+import copy
+import dataclasses
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from mes.arrays import Floats
+from mes.costs import Costs
+from mes.decision import Decision
+from mes.ensemble import saving, scores
+from mes.ensemble.fitting import Plan, Seated, fit_model, prepare, tune
+from mes.ensemble.guarding import with_guard
+from mes.ensemble.model import Model
+from mes.ensemble.saving import ENGINE_KEYS
+from mes.ensemble.seating import described
+from mes.errors import MesError, OptionError, suggestion, warn
+from mes.fitted import Fitted, NotFitted
+from mes.foreign import GUARDS
+from mes.memory import in_memory
+from mes.metrics.results import Estimate, Evaluation
+from mes.modules import beside
+from mes.rule import construct, under
+from mes.samples import Samples
+from mes.settings import Settings, check_jobs
+from mes.spec.datasets import Dataset, Tables
+from mes.spec.keys import Data, Spec
+from mes.spec.text import Document, read_text
+from mes.tables import read, recall
+
+
+class Ensemble(Fitted):
+    """Experts, a guard against foreign samples, and an engine that turns their answers into decisions.
+
+    The options take the values of the spec's keys. An expert may also be a bare estimator (trained here,
+    unless it is fitted already) or a function. Samples are an array, a sparse matrix, a data frame, a
+    mapping of columns, or the path of a table.
+    """
+
+    def __init__(
+        self,
+        experts: Mapping[str, Any],
+        *,
+        combiner: Any = "bayes",
+        reliability: str = "auto",
+        reject: Any = None,
+        candidates: Any = None,
+        costs: Costs | Mapping[str, Any] | None = None,
+        foreign: Any = None,
+        classes: Sequence[Any] | None = None,
+        data: Mapping[str, Any] | None = None,
+        cv: int | None = 5,
+        seed: int = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.experts, self.foreign, self.classes, self.data = experts, foreign, classes, data
+        self.combiner, self.reliability, self.reject = combiner, reliability, reject
+        self.candidates, self.costs = candidates, costs
+        self.cv, self.seed, self.n_jobs = cv, seed, n_jobs
+        self._document: Document | None = None
+        self._folder: Path | None = None
+        self._trust = self._loaded = False
+        self._model: Model | None = None
+        self._plan()
+
+    @classmethod
+    def from_yaml(
+        cls, path: str | os.PathLike[str], *, trust: bool = False, n_jobs: int | None = None
+    ) -> Self:
+        """Read a spec. A spec names code to run, like a script; `trust` also lets it open pickle files."""
+        path = Path(path)
+        document = Document(read_text(path), path)
+        with _placed(document, path.parent):
+            ensemble = cls(**construct(Spec, document.value, "a spec").options(), n_jobs=n_jobs)
+        ensemble._document, ensemble._folder, ensemble._trust = document, path.parent, trust
+        return ensemble
+
+    def _placed(self) -> AbstractContextManager[None]:
+        return _placed(self._document, self._folder)
+
+    def _settings(self) -> Settings:
+        return Settings.parse(**{key: getattr(self, key) for key in ENGINE_KEYS})
+
+    def _tables(self) -> Tables:
+        with under("data"):
+            return Tables(construct(Data, self.data or {}, "data"), self._folder or Path(), self.seed)
+
+    def _plan(self) -> Plan:
+        settings, tables = self._settings(), self._tables()
+        check_jobs(self.n_jobs)
+        if self.foreign is not None:
+            GUARDS.build(self.foreign)
+        sources = tables.sources("calibration") or tables.sources("train")
+        classes = None if self.classes is None else list(self.classes)
+        parts = tables.data, sources, self._folder, self._trust, self.n_jobs
+        return Plan(described(self.experts), settings, classes, *parts)
+
+    def _seat(self, plan: Plan, tables: Tables) -> Seated:
+        if (
+            not (plan.data.label or plan.data.loader or plan.settings.combiner.uses_unlabelled)
+            and plan.sources
+        ):
+            raise OptionError("name the column of true classes with `label: COLUMN`.", "data")
+        return prepare(plan, tables.train(), tables.calibration())
+
+    def fit(
+        self,
+        X: Any = None,
+        y: Any = None,
+        *,
+        groups: Any = None,
+        sample_weight: Any = None,
+        calibration: Sequence[Any] | None = None,
+        foreign: Any = None,
+    ) -> Self:
+        """Train the experts and fit the rest: on the spec's data, or on `X` and `y`.
+
+        `calibration` is (X, y), optionally followed by groups and weights. `foreign` are known outliers.
+        """
+        if self._loaded:
+            raise MesError(
+                "a loaded model is not trained again. Fit its spec, or call retune for other rules."
+            )
+        with self._placed():
+            plan, tables = self._plan(), self._tables()
+            if X is None and any(given is not None for given in (y, groups, sample_weight, calibration)):
+                raise MesError("fit got labels, groups, weights or calibration rows, but no X. Give X too.")
+            if X is None:
+                seated = self._seat(plan, tables)
+            else:
+                train = Dataset.of(self._read(X), plan.data, y, groups, sample_weight)
+                apart = calibration and Dataset.of(self._read(calibration[0]), plan.data, *calibration[1:])
+                seated = prepare(plan, train, apart or None)
+            outliers = (
+                self._read(foreign)
+                if foreign is not None
+                else tables.samples("foreign")
+                if X is None
+                else None
+            )
+            model = fit_model(plan, seated)
+            if self.foreign is not None:
+                outliers = model.layout.fit(outliers) if outliers else None
+                model = with_guard(model, GUARDS.build(self.foreign), plan, seated, outliers)
+            elif outliers is not None:
+                warn("the known outliers are not used, as there is no guard. Add `foreign: auto`.")
+        self._adopt(model)
+        return self
+
+    def _adopt(self, model: Model) -> None:
+        self._model, self._decider = model, model.decider
+        _ = model.decider.table
+
+    def _ready(self) -> Model:
+        if self._model is None:
+            raise NotFitted("this Ensemble is not fitted yet. Call fit first.")
+        return self._model
+
+    def _read(self, samples: Any) -> Samples:
+        if not isinstance(samples, str | os.PathLike):
+            return in_memory(samples)
+        plan = self._model.layout if self._model else None
+        data, sources = (plan.roles, plan.sources) if plan else (self._tables().data, [])
+        return read(recall([os.fspath(samples)], sources), id=data.id, label=data.label)
+
+    def _samples(self, samples: Any) -> Samples:
+        return self._ready().layout.fit(self._read(samples))
+
+    def _test_rows(self, X: Any, y: Any, weight: Any = None) -> Dataset:
+        if X is not None:
+            return Dataset.of(self._samples(X), self._ready().layout.roles, y, None, weight)
+        with self._placed():
+            return self._tables().test()
+
+    def decide(self, samples: Any) -> Decision:
+        """One decision a sample."""
+        return self._ready().decide(self._samples(samples), self.n_jobs)
+
+    def posteriors(self, samples: Any) -> Floats:
+        """(n, K) combined posteriors, in the order of `classes_`."""
+        model = self._ready()
+        return model.decider.posteriors(model.answers(self._samples(samples)), self.n_jobs)
+
+    def evaluate(
+        self, X: Any = None, y: Any = None, *, sample_weight: Any = None, foreign: Any = None
+    ) -> Evaluation:
+        """Score the decisions on the spec's test data, or on `X` and `y`; `foreign` are outliers."""
+        model, test = self._ready(), self._test_rows(X, y, sample_weight)
+        outliers = None if foreign is None else self._samples(foreign)
+        if foreign is None and X is None:
+            outliers = self._tables().samples("foreign_test")
+        return scores.evaluate(model, [test], [] if outliers is None else [outliers])
+
+    def estimate(self, samples: Any, *, sample_weight: Any = None) -> Estimate:
+        """The error rate to expect on these samples, from the posteriors alone."""
+        model = self._ready()
+        return scores.estimate(
+            model, Dataset.of(self._samples(samples), model.layout.roles, weight=sample_weight)
+        )
+
+    def retune(self, **changes: Any) -> Self:
+        """A copy with other `costs`, `reject`, `candidates`, `reliability` or `combiner`.
+
+        The experts and the guard are not trained again: the model keeps the outputs that it learned from.
+        """
+        model, twin = self._ready(), copy.copy(self)
+        for key, value in changes.items():
+            if key not in ENGINE_KEYS[:5]:
+                raise MesError(f"retune cannot change {key!r}. {suggestion(key, ENGINE_KEYS[:5])}")
+            setattr(twin, key, value)
+        if self._loaded and not self._trust:
+            saving.refuse_code({key: getattr(self, key) for key in ENGINE_KEYS if key not in changes})
+        with beside(self._folder):
+            decider = tune(twin._settings(), model.experts, model.decider.panel, model.record)
+        twin._adopt(dataclasses.replace(model, decider=decider))
+        return twin
+
+    def summary(self) -> dict[str, str]:
+        return self._ready().summary()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model as one file. If that fails, an earlier file of this name stays whole."""
+        with beside(self._folder):
+            saving.save(path, self._ready(), {key: getattr(self, key) for key in ENGINE_KEYS}, self._folder)
+
+
+def load(path: str | os.PathLike[str], *, trust: bool = False) -> Ensemble:
+    """Open a saved model. One that needs a user's class or function opens only with `trust`."""
+    model, options, folder = saving.load(path, trust)
+    ensemble = Ensemble.__new__(Ensemble)
+    blank = dict.fromkeys(("foreign", "classes", "data", "n_jobs", "_document"))
+    vars(ensemble).update(options | blank, experts=model.experts, _folder=folder, _trust=trust, _loaded=True)
+    ensemble._adopt(model)
+    return ensemble
+
+
+@contextmanager
+def _placed(document: Document | None, folder: Path | None) -> Iterator[None]:
+    """Find the user's modules beside the spec, and give a bad setting its line there."""
+    try:
+        with beside(folder):
+            yield
+    except OptionError as error:
+        if document is None:
+            raise
+        raise MesError(f"{document.origin}, line {document.line(error.key)}: {error}") from error.__cause__

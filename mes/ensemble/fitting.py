@@ -1,0 +1,197 @@
+"""Fitting an ensemble so that nothing is learned from an expert's answers to its own training rows."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mes.adapters import Expert
+from mes.adapters.base import Setting
+from mes.adapters.estimator import Trained
+from mes.adapters.recorded import Column
+from mes.adapters.running import Running
+from mes.answers import Answers, Confident
+from mes.classes import Classes
+from mes.decider import Decider
+from mes.ensemble.jobs import Course, train_experts
+from mes.ensemble.model import Layout, Model, Record
+from mes.ensemble.seating import known_classes, role_columns, seat, stated_classes
+from mes.errors import MesError, warn
+from mes.folds import assign_folds, hold_out
+from mes.intake import labelled, read_all, usable_rows
+from mes.memory import Matrix
+from mes.panel import Panel
+from mes.samples import Samples
+from mes.settings import Settings
+from mes.spec.datasets import Dataset
+from mes.spec.keys import Data
+from mes.survey import survey
+from mes.tables import Source
+from mes.training import train
+from mes.truth import code_labels
+
+
+@dataclass(frozen=True)
+class Plan:
+    """An ensemble's description, checked."""
+
+    experts: dict[str, Expert]
+    settings: Settings
+    classes: Sequence[Any] | None
+    data: Data
+    sources: list[Source]
+    folder: Path | None
+    trust: bool
+    n_jobs: int | None
+
+
+@dataclass(frozen=True)
+class Seated:
+    """The experts with their columns, and the rows that will take part."""
+
+    experts: dict[str, Expert]
+    classes: Classes
+    truth: list[Any]
+    taken: list[str]
+    train: Dataset
+    lesson: Dataset
+    """The rows that the engine learns from: the calibration set, or else `train`."""
+
+
+def prepare(plan: Plan, train: Dataset, calibration: Dataset | None) -> Seated:
+    truth = [*train.labels.values, *(calibration.labels.values if calibration else [])]
+    classes = known_classes(plan.classes, truth)
+    if len(train) > 100 and len(set(truth)) > 0.9 * len(train):
+        raise MesError(
+            f"{train.samples.origin}: nearly every row has a label of its own ({len(set(truth)):,} in "
+            f"{len(train):,} rows). Check that the label column is not an id or a measurement."
+        )
+
+    def usable(dataset: Dataset) -> Dataset:
+        where = dataset.samples.where
+        rows = usable_rows(
+            code_labels(dataset.labels, classes, where), dataset.weight, classes, plan.settings, where
+        )
+        return dataset if rows is None else dataset.take(rows)
+
+    train = usable(train)
+    lesson = train if calibration is None else usable(calibration)
+    setting = Setting(lesson.samples, classes, [], plan.folder or Path(), plan.trust, plan.settings.seed)
+    experts, taken = seat(plan.experts, setting, train.samples, plan.data)
+    if calibration is not None and not any(isinstance(expert, Trained) for expert in experts.values()):
+        warn("no expert is trained here, so only the calibration rows are used. Give them all as train.")
+    return Seated(experts, classes, truth, taken, train, lesson)
+
+
+def fit_model(plan: Plan, seated: Seated) -> Model:
+    settings, lesson = plan.settings, seated.lesson
+    trained = {name: expert for name, expert in seated.experts.items() if isinstance(expert, Trained)}
+    crossed = bool(trained) and lesson is seated.train
+    columns = {name: hear(seated, name) for name in seated.experts if name not in trained}
+    held = folds = None
+    if trained:
+        course, held, folds = _course(plan, seated, crossed)
+        columns |= train_experts(trained, course, plan.n_jobs)
+    for name, expert in trained.items():
+        if crossed:
+            expert.note(expert.speak(lesson.samples.take(np.arange(1)), name))
+        else:
+            columns[name] = hear(seated, name)
+    answers = Answers({name: columns[name] for name in seated.experts}, len(lesson), lesson.samples.where)
+    panel = find_panel(plan, seated, answers)
+    y = code_labels(lesson.labels, panel.classes, answers.where)
+    data = labelled(read_all(panel, answers), y, lesson.weight, lesson.group_codes(), panel.classes, settings)
+    record = Record(data if folds is None else dataclasses.replace(data, folds=folds), held, crossed)
+    decider = tune(settings, seated.experts, panel, record)
+    return Model(seated.experts, decider, _layout(plan, seated), record)
+
+
+def hear(seated: Seated, name: str) -> Any:
+    """An expert's answers to the rows that the engine learns from."""
+    expert = seated.experts[name]
+    spoken = expert.speak(seated.lesson.samples, name)
+    if isinstance(expert, Running):
+        expert.note(spoken)
+    return expert.translate(spoken, seated.classes)
+
+
+def find_panel(plan: Plan, seated: Seated, answers: Answers) -> Panel:
+    columns, raw = answers.columns(), plan.settings.rejector().reads_raw
+    kinds = {
+        name: seated.experts[name].output
+        for name, column in columns.items()
+        if not isinstance(column, Confident)
+    }
+    return survey(
+        answers,
+        seated.truth,
+        classes=plan.classes and stated_classes(plan.classes, seated.truth),
+        # Left open, posteriors that do not sum to 1 can be read as the raw outputs that WR and WD want.
+        kinds={name: kind for name, kind in kinds.items() if kind and not (raw and kind == "posteriors")},
+        missing=None,
+        dtype=seated.train.dtype,
+        raw=raw,
+    )
+
+
+def _course(plan: Plan, seated: Seated, crossed: bool) -> tuple[Course, Any, Any]:
+    """The experts' training rows and, where the engine shares them, its held rows and folds."""
+    train, settings = seated.train, plan.settings
+    y, groups = code_labels(train.labels, seated.classes, train.samples.where), train.group_codes()
+    known = y < len(seated.classes)
+    if not known.any():
+        raise MesError("no row has a true label, so no expert can be trained. Name the column in data.label.")
+    held = folds = None
+    splits = []
+    if crossed:
+        if settings.reserve():
+            held = hold_out(y, groups, settings.reserve(), settings.seed)
+            known &= ~held
+        folds = assign_folds(y, groups, settings.cv or 5, settings.seed)
+        splits = [
+            (np.flatnonzero(known & (folds != f)), np.flatnonzero(known & (folds == f)))
+            for f in np.unique(folds[known])
+        ]
+    learn = np.flatnonzero(known)
+    return (
+        Course(train.samples, y, train.weight, seated.classes, learn, splits, settings.seed, plan.folder),
+        held,
+        folds,
+    )
+
+
+def tune(settings: Settings, experts: dict[str, Expert], panel: Panel, record: Record) -> Decider:
+    """Fit the engine on the experts' recorded outputs."""
+    settings = dataclasses.replace(settings, calibrate=[name for name, e in experts.items() if e.calibrate])
+    decider = train(settings, panel, record.data, record.held)
+    if settings.reserve() and record.trained_on and record.held is None:
+        caveat = (
+            "The promise is only approximate: it was checked on the outputs of the folds' experts, and the "
+            "final experts were trained on those rows. Fit again with this rule to make it exact."
+        )
+        warn(caveat)
+        return dataclasses.replace(decider, caveat=caveat)
+    return decider
+
+
+def _layout(plan: Plan, seated: Seated) -> Layout:
+    data, samples = plan.data, seated.lesson.samples
+    roles = Data(label=data.label, id=data.id, group=data.group, weight=data.weight)
+    patterns = [
+        str(e.column)
+        for name, e in plan.experts.items()
+        if isinstance(e, Column) and seated.experts.get(name) is not e
+    ]
+    columns = _named_columns(samples, data)
+    width = samples.width if isinstance(samples, Matrix) and columns is None else len(columns or ())
+    return Layout(roles, plan.sources, columns, width, patterns)
+
+
+def _named_columns(samples: Samples, data: Data) -> list[str] | None:
+    if isinstance(samples, Matrix) and not samples.given_names:
+        return None
+    roles = role_columns(samples, data)
+    return [name for name in samples.names if name not in roles]

@@ -1,0 +1,82 @@
+"""Fitting an ensemble's guard against foreign samples."""
+
+import copy
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from mes.adapters.view import View
+from mes.arrays import Ints
+from mes.classes import spelling
+from mes.ensemble.fitting import Plan, Seated
+from mes.ensemble.model import Model, as_features
+from mes.errors import MesError, OptionError
+from mes.foreign import Guard, Lesson, Seen
+from mes.memory import Matrix
+from mes.rule import under
+from mes.samples import Samples
+from mes.training import out_of_fold
+
+
+def guard_view(guard: Guard, seated: Seated) -> View | None:
+    """The guard's columns: those it names, else the numeric features, else none."""
+    samples = seated.lesson.samples
+    with under("foreign"):
+        if guard.features is not None:
+            view = View.choose(samples, guard.features, seated.taken)
+            return dataclasses.replace(view, form="flat" if view.form == "flat" else "array")
+        try:
+            view = View.choose(samples, None, seated.taken)
+        except OptionError:
+            return None
+    numeric = view.names and [name for name in view.names if name not in view.text]
+    return None if numeric == [] else View(numeric, [], "array")
+
+
+def with_guard(model: Model, guard: Guard, plan: Plan, seated: Seated, outliers: Samples | None) -> Model:
+    view, decider, data = guard_view(guard, seated), model.decider, model.record.data
+    model = dataclasses.replace(model, guard_view=view)
+    combiner = copy.deepcopy(plan.settings.combiner)
+    belief, order = out_of_fold(combiner, decider.calibrators, data, True, True)
+    rows = np.flatnonzero(data.y < len(data.classes))
+    if not len(rows):
+        raise OptionError("a guard needs rows with true labels. Name their column in data.label.", "foreign")
+    belief, data = belief.take(np.argsort(order)[rows]), data.take(rows)
+    features = view.of(seated.lesson.samples.take(rows)) if view else as_features(data.outputs)
+
+    def observe(made_up: Any) -> Seen:
+        if view is None:
+            raise MesError("foreign: made-up outliers need features, and the experts are all recorded.")
+        samples = Matrix(made_up, names=view.names)
+        return model.seen(samples, model.answers(samples))
+
+    groups, outlier_groups = _shared_groups(seated, outliers, plan.data.group)
+    lesson = Lesson(
+        natives=Seen(features, belief.winner, np.exp(belief.log_posteriors).T),
+        y=data.y,
+        weight=data.weight,
+        groups=None if groups is None else groups[rows],
+        outliers=None if outliers is None else model.seen(outliers, model.answers(outliers)),
+        outlier_groups=outlier_groups,
+        observe=observe,
+        cv=plan.settings.cv or 5,
+        seed=plan.settings.seed,
+    )
+    with under("foreign"):
+        guard.fit(lesson)
+    return dataclasses.replace(model, guard=guard)
+
+
+def _shared_groups(
+    seated: Seated, outliers: Samples | None, column: str | None
+) -> tuple[Ints | None, Ints | None]:
+    """The natives' and the outliers' groups in one coding, so that a writer's samples stay together."""
+    natives = seated.lesson.groups
+    found = outliers.lookup(column) if outliers is not None and column else None
+    if natives is None or outliers is None or found is None:
+        return seated.lesson.group_codes(), None
+    parts = natives, outliers.categories(found)
+    names = sorted({"", *(spelling(value) for part in parts for value in part.values)})
+    first, second = (np.searchsorted(names, [*map(spelling, part.values), ""])[part.codes] for part in parts)
+    return first, second

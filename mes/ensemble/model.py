@@ -1,0 +1,137 @@
+"""Everything that fitting an ensemble learns, and its work on samples."""
+
+import fnmatch
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mes.adapters import Expert
+from mes.adapters.view import View
+from mes.answers import Answers
+from mes.arrays import Bools, Floats
+from mes.blocks import blocks
+from mes.decider import Decider, guarded
+from mes.decision import Decision
+from mes.errors import MesError, listing, warn
+from mes.fitted import describe
+from mes.foreign import GUARDS, Guard, Seen
+from mes.intake import read_all
+from mes.memory import Matrix, in_memory
+from mes.outputs import Labelled, Outputs
+from mes.samples import Samples, folded
+from mes.scoring import batch_rows
+from mes.spec.keys import Data
+from mes.tables import Source
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The table that the model was fitted on."""
+
+    roles: Data
+    """The label, id, group and weight columns."""
+    sources: list[Source]
+    columns: list[str] | None
+    """The other columns, in order; None where they had no names."""
+    width: int
+    patterns: list[str]
+    """The patterns that made one expert of each column."""
+
+    def fit(self, samples: Any) -> Samples:
+        """Give a bare array the names that its columns had at fitting."""
+        samples = in_memory(samples)
+        if isinstance(samples, Matrix) and not samples.given_names:
+            if samples.data.shape == (self.width,) and self.width > 1:
+                raise MesError("the samples are one flat row. Give a batch of one, such as [row].")
+            if samples.width != self.width:
+                known = f" ({listing(self.columns, 4)})" if self.columns else ""
+                raise MesError(
+                    f"the samples have {samples.width} columns, and the model was fitted on {self.width}"
+                    f"{known}. Give those columns in that order, or a data frame that names them."
+                )
+            return Matrix(samples.data, names=self.columns) if self.columns else samples
+        if self.columns is None and len(samples.names) != self.width:
+            raise MesError(
+                f"{samples.origin} has {len(samples.names)} columns, and the model was fitted on an array of "
+                f"{self.width}. Give those columns alone, in that order."
+            )
+        return samples
+
+
+@dataclass(frozen=True)
+class Record:
+    """The experts' honest outputs, from which other costs and rules are fitted without training again."""
+
+    data: Labelled
+    held: Bools | None
+    """The rows that even the experts were kept from, for a rule that makes a promise."""
+    trained_on: bool
+    """Whether the final experts were trained on the rows that are not held."""
+
+
+@dataclass(frozen=True)
+class Model:
+    experts: dict[str, Expert]
+    decider: Decider
+    layout: Layout
+    record: Record
+    guard: Guard | None = None
+    guard_view: View | None = None
+    """None where the guard reads the experts' outputs, there being no features."""
+
+    def answers(self, samples: Samples) -> Answers:
+        if samples.open_ended:
+            self._warn_of_strangers(samples)
+        classes = self.decider.panel.classes
+        columns = {name: expert.answer(samples, name, classes) for name, expert in self.experts.items()}
+        return Answers(columns, len(samples), samples.where)
+
+    def _warn_of_strangers(self, samples: Samples) -> None:
+        known = {folded(name) for name in self.experts}
+        fitting = (
+            n
+            for p in self.layout.patterns
+            for n in samples.names
+            if fnmatch.fnmatchcase(folded(n), folded(p))
+        )
+        if strangers := [name for name in fitting if folded(name) not in known]:
+            warn(f"the votes of {listing(strangers)} are ignored: the model was fitted without them.")
+
+    def seen(self, samples: Samples, answers: Answers) -> Seen:
+        posteriors = self.decider.posteriors(answers)
+        if self.guard_view:
+            features = self.guard_view.of(samples)
+        else:
+            features = as_features(read_all(self.decider.panel, answers))
+        return Seen(features, posteriors.argmax(axis=1), posteriors)
+
+    def margin(self, samples: Samples, answers: Answers) -> Floats | None:
+        return self.guard.margin(self.seen(samples, answers)) if self.guard else None
+
+    def decide(self, samples: Samples, n_jobs: int | None = None) -> Decision:
+        answers = self.answers(samples)
+        decision = self.decider.decide(answers, n_jobs)
+        if (margin := self.margin(samples, answers)) is not None:
+            guarded(decision.rejected, decision._reason_code, margin)
+        return decision
+
+    def batches(self, samples: Samples) -> Iterator[tuple[slice, Outputs, Floats | None]]:
+        """The rows in parts for scoring, with the experts' outputs and the guard's margins."""
+        answers, panel = self.answers(samples), self.decider.panel
+        margin = self.margin(samples, answers)
+        for rows in blocks(len(samples), batch_rows(self.decider)):
+            yield rows, panel.read(answers, rows), None if margin is None else margin[rows]
+
+    def summary(self) -> dict[str, str]:
+        words = describe(self.decider)
+        if self.guard:
+            words["foreign"] = f"{GUARDS.name_of(self.guard)}. {self.guard.summary()}".strip()
+        return words
+
+
+def as_features(outputs: Outputs) -> Floats:
+    """(n, M · K) numbers that stand in for features where the experts are all recorded."""
+    profile = np.nan_to_num(outputs.profile(), posinf=1.0, neginf=0.0)
+    return profile.reshape(len(outputs.experts) * outputs.n_classes, len(outputs)).T

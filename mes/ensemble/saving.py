@@ -1,0 +1,127 @@
+"""What a model file holds, under the names that it has there. These names are part of the format."""
+
+import dataclasses
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mes.adapters import EXPERTS
+from mes.adapters.function import Function
+from mes.adapters.view import View
+from mes.calibrate import Confidence, Temperature
+from mes.classes import Classes
+from mes.combine import COMBINERS
+from mes.combine.answers import AnswerTables
+from mes.costs import Costs
+from mes.decider import Decider
+from mes.ensemble.model import Layout, Model, Record
+from mes.foreign import GUARDS
+from mes.modules import beside
+from mes.outputs import Labelled, Outputs
+from mes.panel import Panel
+from mes.reject import CANDIDATES, REJECTORS
+from mes.rule import Rule, path_of
+from mes.spec.keys import Data
+from mes.store import archive, estimators
+from mes.store.codec import Decoder, Encoder, importable
+from mes.tables import Source
+from mes.tables.source import qualifier
+
+BODY = "model.json"
+ENGINE_KEYS = ("combiner", "reliability", "reject", "candidates", "costs", "cv", "seed")
+TYPES: dict[str, type] = {
+    "model": Model,
+    "layout": Layout,
+    "record": Record,
+    "decider": Decider,
+    "panel": Panel,
+    "classes": Classes,
+    "costs": Costs,
+    "outputs": Outputs,
+    "labelled": Labelled,
+    "answer_tables": AnswerTables,
+    "temperature": Temperature,
+    "confidence": Confidence,
+    "view": View,
+    "data": Data,
+    "source": Source,
+    **{f"expert/{key}": kind for key, kind in EXPERTS.items()},
+    **{
+        f"{r.key}/{name}": kind
+        for r in (COMBINERS, REJECTORS, CANDIDATES, GUARDS)
+        for name, kind in r.rules.items()
+    },
+}
+
+
+def save(path: str | os.PathLike[str], model: Model, options: dict[str, Any], folder: Path | None) -> None:
+    """`options` are the engine's settings as given, from which `retune` starts."""
+    # A table is remembered by its layout and its file's name, and not by where it lay.
+    sources = [
+        dataclasses.replace(s, path=Path(s.path).name, name=qualifier(s)) for s in model.layout.sources
+    ]
+    model = dataclasses.replace(model, layout=dataclasses.replace(model.layout, sources=sources))
+    encoder = Encoder(TYPES)
+    functions = [importable(e.callable) for e in model.experts.values() if isinstance(e, Function)]
+    body = {"model": encoder.encode(model), "options": encoder.encode(options)}
+    needs = sorted({*encoder.needs, *functions})
+    header: dict[str, Any] = {"needs": needs}
+    if (
+        (needs or getattr(model.decider.rejector, "performance", None))
+        and folder
+        and Path(path).resolve().anchor == folder.resolve().anchor
+    ):
+        header["modules"] = os.path.relpath(folder.resolve(), Path(path).resolve().parent)
+    archive.write(path, header, {BODY: json.dumps(body, allow_nan=False).encode(), **encoder.members})
+
+
+def load(path: str | os.PathLike[str], trust: bool) -> tuple[Model, dict[str, Any], Path | None]:
+    """The model, its engine's options and, with trust, the folder of the user's modules."""
+    header, members = archive.read(path)
+    with archive.damage(path):
+        has_estimators = any(name.endswith(".skops") for name in members)
+        note = estimators.warn_of_version(path, header["versions"]["scikit-learn"]) if has_estimators else ""
+    with archive.damage(path, note):
+        body, decoder = json.loads(members[BODY]), Decoder(TYPES, members)
+        # The header's list is for people. What counts is what the body would really import.
+        needs = decoder.needs(body)
+        if needs and not trust:
+            raise estimators.untrusted(path, sorted({*needs, *header["needs"]}))
+        here = Path(path).parent
+        folders = [here / header.get("modules", "."), here, Path()]
+        with beside(*(folders if trust else [])):
+            model, options = decoder.decode(body["model"]), decoder.decode(body["options"])
+            functions = [e for e in model.experts.values() if isinstance(e, Function)]
+            if functions and not trust:
+                raise estimators.untrusted(path, [expert.describe() for expert in functions])
+            for expert in model.experts.values():
+                expert.restore()
+        _try_out(model)
+        return model, {key: options[key] for key in ENGINE_KEYS}, folders[0] if trust else None
+
+
+def refuse_code(options: dict[str, Any]) -> None:
+    """Refuse the settings of an untrusted file that name code, which fitting with them would run."""
+    for key, value in options.items():
+        parts = (
+            value.options()
+            if isinstance(value, Rule)
+            else value
+            if isinstance(value, dict)
+            else {"rule": value}
+        )
+        rule, function = parts.get("rule"), parts.get("performance")
+        if function or (isinstance(rule, str) and not rule.isidentifier()):
+            raise estimators.untrusted(f"retuning this model's {key}", [path_of(function or rule)])
+
+
+def _try_out(model: Model) -> None:
+    """Decide a few of the rows that the model was fitted on, so that damage shows now and not in use."""
+    data, decider = model.record.data, model.decider
+    decider.judge(decider.believe(data.take(np.arange(min(len(data), 4))).outputs))
+    if tuple(model.experts) != decider.panel.names or not isinstance(model.layout.roles, Data):
+        raise ValueError("its parts do not belong together")
+    _ = model.summary(), decider.table

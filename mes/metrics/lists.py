@@ -1,0 +1,71 @@
+"""Error against the mean number of candidates, and Ha's necessary conditions (1996, sections 4 and 6)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mes.arrays import TIE, Floats, Ints
+from mes.reliability import Belief
+from mes.ties import running
+
+LEVELS = np.array([0.5, 0.45, 0.4, 0.35, 0.3, 0.25, 0.2, 0.15, 0.1, 0.05, 0.02, 0.01, 3e-3, 1e-3, 1e-4, 1e-6])
+_LONGEST = 20
+_RISK = 0.01
+
+
+class ListCurve(NamedTuple):
+    """Ha's rule at each of `t`, and for comparison lists of the best 1, 2, ... classes."""
+
+    t: Floats
+    mean_classes: Floats
+    error: Floats
+    estimated_error: Floats
+    """Eq. 36, which uses no labels."""
+    top_n_error: Floats
+
+
+class ListTally:
+    """Sums over batches of what each step down in t adds to the lists."""
+
+    def __init__(self, n_classes: int) -> None:
+        self._steps = np.zeros((3, len(LEVELS) + 1))  # classes added, true ones among them, their posteriors
+        self._ranks = np.zeros(min(n_classes, _LONGEST) + 1)
+
+    def add(self, belief: Belief, y: Ints, weight: Floats) -> None:
+        logs, rows, codes = belief.log_posteriors, np.arange(len(y)), np.arange(len(belief.support))[:, None]
+        step = np.searchsorted(-np.log(LEVELS), TIE - logs, side="right")
+        extra = (codes != belief.winner) * weight
+        for total, amount in zip(
+            self._steps, (extra, extra * (codes == y), extra * np.exp(logs)), strict=True
+        ):
+            total += np.bincount(step.ravel(), amount.ravel(), len(total))
+        lead = logs - logs[y, rows]
+        rank = ((lead > TIE) | ((lead >= -TIE) & (codes < y))).sum(axis=0)
+        self._ranks += np.bincount(np.minimum(rank, len(self._ranks) - 1), weight, len(self._ranks))
+
+    def curve(self) -> ListCurve:
+        total = self._ranks.sum()
+        added, true, expected = running(self._steps) / total
+        errors = (true[-1] - true)[1:-1], (expected[-1] - expected)[1:-1]
+        return ListCurve(LEVELS, 1 + added[1:-1], *errors, 1 - self._ranks.cumsum()[:-1] / total)
+
+    def conditions(self) -> dict[str, Any]:
+        """Whether the curve's slope is −t, never steeper than −½, and flattening, within binomial noise.
+
+        Between two levels of t the slope is minus the share of true classes among those added. That the
+        curve never rises needs no test: the lists only grow.
+        """
+        from scipy.special import betaincinv
+
+        added, true = self._steps[:2, 1:]
+        seen, risk = added > 0, _RISK / (2 * len(added))
+        false = np.maximum(added - true, 0)
+        low = np.where(true > 0, betaincinv(np.maximum(true, TIE), false + 1, risk), 0.0)
+        high = np.where(false > 0, betaincinv(true + 1, np.maximum(false, TIE), 1 - risk), 1.0)
+        off = seen & ((low > LEVELS) | (high < np.append(LEVELS[1:], 0.0)))
+        return {
+            "slope_is_minus_t": not off.any(),
+            "slope_within_half": bool((low <= 0.5).all()),
+            "convex": bool((low <= np.minimum.accumulate(high)).all()),
+            "off_below_t": LEVELS[off].tolist(),
+        }

@@ -1,0 +1,55 @@
+"""The rates and the effectiveness of Cordella et al. (1998), section 3."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mes.arrays import Bools, Floats, Ints
+from mes.costs import Losses
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    return float(part / whole) if whole > 0 else None
+
+
+@dataclass
+class Outcomes:
+    """The weight of rows by true class, decided class and whether they were rejected."""
+
+    accepted: Floats
+    """(K, K)"""
+    rejected: Floats
+    """(K, K), by the class that would have been decided."""
+
+    @classmethod
+    def empty(cls, n_classes: int) -> "Outcomes":
+        return cls(np.zeros((n_classes, n_classes)), np.zeros((n_classes, n_classes)))
+
+    def add(self, y: Ints, label: Ints, rejected: Bools, weight: Floats) -> None:
+        cell = y.astype(np.intp) * len(self.accepted) + label
+        np.add.at(self.accepted.ravel(), cell, weight * ~rejected)
+        np.add.at(self.rejected.ravel(), cell, weight * rejected)
+
+    def measures(self, losses: Losses | None) -> dict[str, float | None]:
+        """Rates are fractions. ΔRc, ΔRe (Table 4) and Pn are percentages, as in the paper."""
+        forced = self.accepted + self.rejected
+        total, off = forced.sum(), ~np.eye(len(forced), dtype=bool)
+        wrong = self.accepted[off].sum()
+        rates = {
+            "recognition_rate": _ratio(self.accepted.trace(), total),
+            "error_rate": _ratio(wrong, total),
+            "reject_rate": _ratio(self.rejected.sum(), total),
+            "zero_reject_accuracy": _ratio(forced.trace(), total),
+            "accepted_error": _ratio(wrong, self.accepted.sum()),
+            "delta_recognition": _ratio(100 * self.rejected.trace(), forced.trace()),
+            "delta_error": _ratio(100 * self.rejected[off].sum(), forced[off].sum()),
+        }
+        names = ("excess_cost", "zero_reject_excess_cost", "effectiveness", "normalized_effectiveness")
+        if losses is None:
+            return rates | dict.fromkeys(names)
+        saving = losses.decided - losses.rejected[:, None]
+        gain = (self.rejected * saving).sum()  # P, eq. 7
+        ideal = (forced * np.maximum(saving, 0)).sum()
+        paid = (self.accepted * losses.decided).sum() + self.rejected.sum(axis=1) @ losses.rejected
+        costs = (_ratio(cost, total) for cost in (paid, (forced * losses.decided).sum(), gain))
+        return rates | dict(zip(names, (*costs, _ratio(100 * gain, ideal)), strict=True))

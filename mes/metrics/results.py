@@ -1,0 +1,94 @@
+"""What evaluating a model gives."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from mes.arrays import Floats
+from mes.metrics.foreign import Roc
+from mes.metrics.lists import ListCurve
+
+
+class RejectCurve(NamedTuple):
+    """One point for each distinct threshold, from rejecting nothing to rejecting everything."""
+
+    score: Floats
+    """The threshold, as −log(1 − ψ). A row is accepted above it."""
+    reject_rate: Floats
+    error_rate: Floats
+
+
+@dataclass(frozen=True)
+class Details:
+    """The arrays behind the plots. Per-expert axes follow `Evaluation.experts`."""
+
+    classes: list[Any]
+    curve: RejectCurve
+    threshold_score: float | None
+    """The threshold in use, on the scale of `curve.score`."""
+    effectiveness: Floats
+    """(2, G) Cn, and the Pn reached here by the threshold that the fitting rows give for that Cn."""
+    calibration: Floats
+    """(3, B) sums of weight, best posterior and right answers, in bins of the best posterior."""
+    confusion: Floats
+    """(K, K + 1) weight by true class and decided class; the last column is the rejects."""
+    expert_confusions: Floats
+    """(M, K, K + 1), the last column being no answer; empty past two million cells."""
+    agreement: Floats
+    """(M, M) share of equal answers; empty past 200 experts, as is `error_correlation`."""
+    error_correlation: Floats
+    lists: ListCurve | None
+    roc: Roc | None
+
+
+class Result:
+    def to_dict(self) -> dict[str, Any]:
+        """The figures as plain values, ready for JSON."""
+        fields = getattr(self, "__dataclass_fields__")  # noqa: B009
+        return {name: getattr(self, name) for name in fields if name != "details"}
+
+
+@dataclass(frozen=True)
+class Evaluation(Result):
+    """A model's record on labelled rows. Rates are fractions; a figure that does not apply is None."""
+
+    n: int
+    recognition_rate: float
+    error_rate: float
+    reject_rate: float
+    zero_reject_accuracy: float
+    accepted_error: float | None
+    delta_recognition: float | None
+    delta_error: float | None
+    excess_cost: float | None
+    zero_reject_excess_cost: float | None
+    effectiveness: float | None
+    normalized_effectiveness: float | None
+    normalized_cost: float | None
+    aurc: float
+    augrc: float
+    calibration_error: float
+    threshold: float | None
+    reasons: dict[str, float]
+    experts: dict[str, float]
+    answer_rates: dict[str, float]
+    candidates: dict[str, Any] | None
+    foreign: dict[str, float | None] | None
+    model: dict[str, str]
+    details: Details = dataclasses.field(repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Estimate(Result):
+    """What a model expects of itself on unlabelled rows (Ha 1996, eq. 13 and 36)."""
+
+    n: int
+    reject_rate: float
+    estimated_recognition_rate: float
+    estimated_error_rate: float
+    estimated_zero_reject_accuracy: float
+    mean_classes: float | None
+    estimated_candidate_error: float | None
+    warning: str | None
+    """Why the estimates should not be believed, where the calibration data showed a reason."""
+    model: dict[str, str]

@@ -1,0 +1,139 @@
+"""The samples that a spec names, with their labels, groups and weights."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from mes.arrays import Floats, Ints
+from mes.errors import MesError, OptionError, warn
+from mes.folds import hold_out
+from mes.memory import Matrix, in_memory
+from mes.rule import resolve, under
+from mes.samples import Categories, Samples
+from mes.spec.keys import TABLE_KEYS, Data
+from mes.tables import Source, read
+from mes.truth import read_groups, read_labels, read_weights
+
+
+@dataclass(frozen=True)
+class Dataset:
+    samples: Samples
+    labels: Categories
+    weight: Floats
+    groups: Categories | None
+    dtype: Any = None
+    """The array type of the labels, where they came as an array."""
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    @classmethod
+    def of(cls, samples: Samples, data: Data, y: Any = None, groups: Any = None, weight: Any = None) -> Self:
+        """What is not given is read from the column that `data` names for it, where the samples have one."""
+
+        def column(name: str | None) -> str | None:
+            return samples.lookup(name) if name else None
+
+        if y is None and (found := column(data.label)):
+            y = samples.categories(found)
+        if groups is None and (found := column(data.group)):
+            groups = samples.categories(found)
+        if weight is None and (found := column(data.weight)):
+            weight = samples.numbers([found])[:, 0]
+        labels, dtype = read_labels(y, len(samples))
+        named = None if groups is None else read_labels(groups, len(samples), "groups")[0]
+        return cls(samples, labels, read_weights(weight, len(samples), samples.where), named, dtype)
+
+    def group_codes(self) -> Ints | None:
+        return read_groups(self.groups, len(self), self.samples.where)
+
+    def take(self, rows: Ints) -> Self:
+        groups = self.groups and Categories(self.groups.values, self.groups.codes[rows])
+        labels = Categories(self.labels.values, self.labels.codes[rows])
+        return type(self)(self.samples.take(rows), labels, self.weight[rows], groups, self.dtype)
+
+
+@dataclass(frozen=True)
+class Tables:
+    """A spec's data. Each table is read when it is first needed."""
+
+    data: Data
+    folder: Path
+    seed: int
+
+    def sources(self, key: str) -> list[Source]:
+        return self.data.sources(key, self.folder)
+
+    def paths(self) -> list[str]:
+        return [source.path for key in TABLE_KEYS for source in self.sources(key)]
+
+    def samples(self, key: str) -> Samples | None:
+        sources = self.sources(key)
+        return read(sources, id=self.data.id, label=self.data.label) if sources else None
+
+    def _dataset(self, key: str, *needed: str) -> Dataset | None:
+        samples = self.samples(key)
+        if samples is None:
+            return None
+        for role in needed:
+            if getattr(self.data, role) is not None:
+                try:
+                    samples.find(getattr(self.data, role))
+                except MesError as error:
+                    raise OptionError(str(error), "data", role) from error
+        if not len(samples):
+            raise OptionError(f"{samples.origin} has no rows. Name a table with some.", "data", key)
+        return Dataset.of(samples, self.data)
+
+    @cached_property
+    def _split(self) -> tuple[Dataset, Dataset | None]:
+        whole = self._load() if self.data.loader else self._dataset("train", "label", "id", "group", "weight")
+        if whole is None:
+            raise OptionError(
+                "give train, a table of samples, or a loader; or pass the samples to fit.", "data"
+            )
+        if self.data.test_size is None:
+            return whole, None
+        codes, groups = whole.labels.codes, whole.group_codes()
+        # Ranked by name, so that the split does not depend on the order in which a reader met the labels.
+        rank = np.argsort(np.argsort([*map(str, whole.labels.values), ""]))
+        held = hold_out(rank[codes], groups, self.data.test_size, self.seed)
+        return whole.take(np.flatnonzero(~held)), whole.take(np.flatnonzero(held))
+
+    def train(self) -> Dataset:
+        return self._split[0]
+
+    def calibration(self) -> Dataset | None:
+        return self._dataset("calibration", "label", "group", "weight")
+
+    def has_test(self) -> bool:
+        return self.data.test is not None or self.data.test_size is not None
+
+    def test(self) -> Dataset:
+        fitted = {source.path for key in ("train", "calibration") for source in self.sources(key)}
+        if self.data.test is not None and {source.path for source in self.sources("test")} <= fitted:
+            warn("data.test names the rows that the model is fitted on, so its scores will flatter it.")
+        test = self._dataset("test", "label") or self._split[1]
+        if test is None:
+            raise OptionError("there are no rows to score. Add `test: FILE` or `test_size: 0.3`.", "data")
+        return test
+
+    def _load(self) -> Dataset:
+        with under("data", "loader"):
+            loader = resolve(str(self.data.loader))
+            try:
+                loaded = loader()
+                features, y = loaded if isinstance(loaded, tuple) else (loaded.data, loaded.target)
+            except Exception as error:
+                raise OptionError(
+                    f"{self.data.loader} failed ({type(error).__name__}: {error}). It must take no "
+                    "arguments and return (X, y), or an object with data and target."
+                ) from error
+        samples, names = in_memory(features), getattr(loaded, "feature_names", None)
+        if isinstance(samples, Matrix) and names is not None and len(names) == samples.width:
+            samples = Matrix(samples.data, names=[str(name) for name in names])
+        samples.origin = str(self.data.loader)
+        return Dataset.of(samples, self.data, y)

@@ -1,0 +1,80 @@
+"""The keys of a spec. Validation, the JSON Schema and the reference page all read these declarations."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mes.errors import OptionError
+from mes.rule import Rule, construct, option, under
+from mes.tables import Source
+
+Tables = str | dict[str, Any] | list[str | dict[str, Any]] | None
+TABLE_KEYS = ("train", "calibration", "test", "foreign", "foreign_test")
+
+
+class Data(Rule):
+    """Where the samples are. A table is a path relative to the spec, a mapping of table options, or a list
+    of those to join on `id`."""
+
+    train: Tables = option(default=None, doc="The rows that the experts are trained on.")
+    calibration: Tables = option(
+        default=None, doc="The rows that the engine learns from; without it, out-of-fold outputs on train."
+    )
+    test: Tables = option(default=None, doc="The rows that `evaluate` scores.")
+    test_size: float | None = option(default=None, gt=0, lt=1, doc="In place of test: a share of train.")
+    loader: str | None = option(
+        default=None, doc="In place of train: a function that returns (X, y) or a scikit-learn data set."
+    )
+    foreign: Tables = option(default=None, doc="Known outliers, for the guard. Their labels are ignored.")
+    foreign_test: Tables = option(default=None, doc="Outliers that `evaluate` scores.")
+    label: str | None = option(default=None, doc="The column of true classes.")
+    id: str | None = option(default=None, doc="The column that joins tables and is copied to predictions.")
+    group: str | None = option(default=None, doc="A column, such as the writer, that no split goes through.")
+    weight: str | None = option(default=None, doc="A column of sample weights.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for one, other in (("train", "loader"), ("test", "test_size")):
+            if getattr(self, one) is not None and getattr(self, other) is not None:
+                raise OptionError(f"give {one} or {other}, not both.", other)
+        for key in TABLE_KEYS:
+            self.sources(key, Path())
+
+    def sources(self, key: str, folder: Path) -> list[Source]:
+        value = getattr(self, key)
+        sources = []
+        for index, table in enumerate(value if isinstance(value, list) else [] if value is None else [value]):
+            with under(key, *([index] if isinstance(value, list) else [])):
+                source = construct(
+                    Source, table if isinstance(table, Mapping) else {"path": table}, "a table"
+                )
+                if "\0" in source.path:
+                    raise OptionError("the path has a NUL character. Remove it.")
+            source.path = str(folder / source.path)
+            sources.append(source)
+        return sources
+
+
+class Spec(Rule):
+    """The top level of a spec."""
+
+    data: dict[str, Any] | None = option(default=None, doc="Where the samples are.")
+    classes: list[Any] | None = option(
+        default=None, doc="The classes, in order. By default those of the data and the experts, sorted."
+    )
+    experts: dict[str, Any] = option(doc="Each expert, under its name.")
+    combiner: str | dict[str, Any] = option(default="bayes", doc="The combining rule.")
+    reliability: str = option(
+        default="auto", doc="The operator that joins ψa and ψb: min, mean (or med), max, sym, top or auto."
+    )
+    costs: dict[str, Any] | None = option(default=None, doc="What each outcome costs.")
+    reject: str | dict[str, Any] | None = option(
+        default=None,
+        doc="The reject rule. By default cost; least_cost for costs by class; none without costs.",
+    )
+    candidates: str | dict[str, Any] | None = option(default=None, doc="The rule for lists of candidates.")
+    foreign: str | dict[str, Any] | None = option(default=None, doc="The guard against samples of no class.")
+    cv: int | None = option(
+        default=5, doc="The number of folds. With null, thresholds are tuned on the combiner's own rows."
+    )
+    seed: int = option(default=0, doc="Seeds every split, and every estimator whose random_state is open.")

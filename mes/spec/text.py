@@ -1,0 +1,170 @@
+"""YAML as its author meant it, with the line of every key.
+
+Scalars follow YAML 1.2, so `1e-3` is a number while `no` and `010` are text. Under the keys that hold names
+of classes or columns, everything stays as it is written.
+"""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from mes.errors import MesError
+
+MAX_BYTES = 1 << 20
+MAX_DEPTH = 40
+MAX_VALUES = 500_000
+
+Key = tuple[str | int, ...]
+_NAMES = {"classes", "label", "id", "group", "weight", "column", "columns", "confidence", "features"}
+_NAMES |= {"names", "map", "name"}
+_WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+_INTEGER = re.compile(r"[-+]?(0|[1-9](_?\d){0,30})")
+_REAL = re.compile(r"[-+]?((\d+\.\d*|\.\d+)([eE][-+]?\d+)?|\d+[eE][-+]?\d+)")
+_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise MesError(
+            f"cannot read {path}: {error.strerror}. Name a spec; `mes init DIR` writes one."
+        ) from error
+    if data.startswith(b"PK\x03\x04"):
+        raise MesError(f"{path} is an archive, such as a saved model. Name a YAML spec here.")
+    if len(data) > MAX_BYTES:
+        raise MesError(
+            f"{path} is over the limit of {MAX_BYTES >> 20} MiB for a spec. Use patterns for long lists."
+        )
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise MesError(
+            f"{path}, line {line}: the encoding is not UTF-8 or UTF-16. Save it as UTF-8."
+        ) from error
+
+
+class Document:
+    """`value` is the parsed text, and `line` finds a key in it."""
+
+    def __init__(self, text: str, origin: object) -> None:
+        self.origin, self._lines, self._count = origin, dict[Key, int](), 0
+        try:
+            self._check_depth(text)
+            root = yaml.compose(text, yaml.BaseLoader)
+        except yaml.MarkedYAMLError as error:
+            mark = error.problem_mark or error.context_mark
+            words = " ".join(filter(None, (error.context, error.problem)))
+            remedy = (
+                "Indent with spaces, not tabs."
+                if "\\t" in words
+                else "Check indentation, brackets and quotes."
+            )
+            if "alias" in words or "{" in words:
+                remedy += ' Quote a pattern, as in "*_answer" or "net_{class}".'
+            raise self._error(
+                mark.line if mark else 0, f"this is not valid YAML ({words}). {remedy}"
+            ) from error
+        except (yaml.YAMLError, ValueError, OverflowError) as error:
+            raise MesError(f"{origin} is not YAML text ({error}). Save it as plain UTF-8.") from error
+        self.value = None if root is None else self._build(root, (), verbatim=False)
+
+    def line(self, key: Key) -> int:
+        """The line of a key, or of the nearest key above it that the text has."""
+        return next(
+            (self._lines[key[:size]] for size in range(len(key), 0, -1) if key[:size] in self._lines), 1
+        )
+
+    def _error(self, line: int, message: str) -> MesError:
+        return MesError(f"{self.origin}, line {line + 1}: {message}")
+
+    def _too_deep(self, line: int) -> MesError:
+        return self._error(
+            line, f"nested past the limit of {MAX_DEPTH} levels, or an alias holds itself. Flatten it."
+        )
+
+    def _check_depth(self, text: str) -> None:
+        depth = 0
+        for event in yaml.parse(text, yaml.BaseLoader):
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            if depth > MAX_DEPTH:
+                raise self._too_deep(event.start_mark.line if event.start_mark else 0)
+
+    def _spend(self, node: yaml.Node, depth: int) -> None:
+        self._count += 1
+        if depth > MAX_DEPTH:
+            raise self._too_deep(node.start_mark.line)
+        if self._count > MAX_VALUES:
+            raise self._error(
+                node.start_mark.line, f"aliases expand past the limit of {MAX_VALUES:,} values. Use fewer."
+            )
+
+    def _build(self, node: yaml.Node, key: Key, verbatim: bool) -> Any:
+        self._spend(node, len(key))
+        if node.tag.rpartition(":")[2] not in ("str", "seq", "map"):
+            raise self._error(node.start_mark.line, f"the tag {node.tag} is not supported. Remove it.")
+        if isinstance(node, yaml.ScalarNode):
+            return _scalar(node, key, verbatim)
+        if isinstance(node, yaml.SequenceNode):
+            self._lines |= {(*key, index): item.start_mark.line + 1 for index, item in enumerate(node.value)}
+            return [self._build(item, (*key, index), verbatim) for index, item in enumerate(node.value)]
+        mapping = {}
+        for name, (label, value) in self._entries(node, 0).items():
+            self._lines[(*key, name)] = label.start_mark.line + 1
+            in_params = _in_params(key)
+            # An expert may itself be called `label`; a rule's `confidence` is a number.
+            names = name in _NAMES and not in_params and key[:1] != ("reject",) and key != ("experts",)
+            names = names and not {"matrix", "priors", "weights"} & set(key) and key != ("costs", "reject")
+            own = _scalar(label, key, False) if in_params else name
+            mapping[own] = self._build(value, (*key, name), verbatim or names)
+        return mapping
+
+    def _entries(self, node: yaml.Node, depth: int) -> dict[str, tuple[yaml.ScalarNode, yaml.Node]]:
+        """A mapping's pairs, with those that `<<` merges in."""
+        if not isinstance(node, yaml.MappingNode):
+            raise self._error(node.start_mark.line, "<< merges a mapping. Give it an alias of one.")
+        merged, own = {}, dict[str, tuple[yaml.ScalarNode, yaml.Node]]()
+        for label, value in node.value:
+            self._spend(label, depth)
+            if not isinstance(label, yaml.ScalarNode):
+                raise self._error(label.start_mark.line, "a key must be a plain name. Put it in quotes.")
+            if label.value == "<<":
+                for source in reversed(value.value) if isinstance(value, yaml.SequenceNode) else [value]:
+                    merged |= self._entries(source, depth + 1)
+            elif label.value in own:
+                first = own[label.value][0].start_mark.line + 1
+                raise self._error(
+                    label.start_mark.line,
+                    f"{label.value!r} is already a key on line {first}. Rename or remove one.",
+                )
+            else:
+                own[label.value] = label, value
+        return merged | own
+
+
+def _in_params(key: Key) -> bool:
+    return "params" in key[2 if key[:1] == ("experts",) else 0 :] or "steps" in key[1:]
+
+
+def _scalar(node: yaml.ScalarNode, key: Key, verbatim: bool) -> Any:
+    text = node.value
+    if node.style:
+        return text
+    if verbatim:
+        is_class = "classes" in key and isinstance(key[-1], int)
+        return None if text in ("", "~", "null") and not is_class else text
+    if text.lower() in _WORDS or (text == "None" and _in_params(key)):
+        return _WORDS.get(text.lower())
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _REAL.fullmatch(text) or text.lower().lstrip("+-") in (".inf", ".nan"):
+        return float(text.lower().replace(".inf", "inf").replace(".nan", "nan"))
+    return text

@@ -1,0 +1,114 @@
+"""The zip file around a model: its format version, its size limit and its damage."""
+
+import io
+import json
+import os
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from mes.errors import MesError
+from mes.files import atomic
+
+FORMAT = 1
+HEADER = "mes.json"
+MAX_BYTES = 2 << 30
+MAX_JSON_BYTES = 128 << 20
+_LIBRARIES = ("mes-engine", "numpy", "scikit-learn", "skops")
+
+
+def versions() -> dict[str, str]:
+    found = {}
+    for name in _LIBRARIES:
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            found[name] = "unknown"
+    return found
+
+
+def check_size(sizes: dict[str, int], path: object) -> int:
+    """Refuse, before unpacking any of it, an archive that would fill the memory."""
+    text = sum(size for name, size in sizes.items() if name.endswith(".json"))
+    if sum(sizes.values()) > MAX_BYTES or text > MAX_JSON_BYTES:
+        raise MesError(
+            f"{path} unpacks to {sum(sizes.values()) / 2**20:,.0f} MiB, and the limit is {MAX_BYTES >> 20:,} "
+            f"MiB ({MAX_JSON_BYTES >> 20} MiB of it JSON). Fit smaller experts, or on fewer calibration rows."
+        )
+    return sum(sizes.values())
+
+
+def unpacked_sizes(members: dict[str, bytes]) -> dict[str, int]:
+    """The size of each member, looking inside those that are archives themselves."""
+    sizes = {}
+    for name, data in members.items():
+        if name.endswith(".skops"):
+            with zipfile.ZipFile(io.BytesIO(data)) as inner:
+                sizes |= {f"{name}/{at}/{i.filename}": i.file_size for at, i in enumerate(inner.infolist())}
+        else:
+            sizes[name] = len(data)
+    return sizes
+
+
+def write(path: str | os.PathLike[str], header: dict[str, Any], members: dict[str, bytes]) -> None:
+    text = json.dumps({"format": FORMAT, "versions": versions(), **header}, indent=1)
+    members = {HEADER: text.encode(), **members}
+    check_size(unpacked_sizes(members), "the model")
+    with atomic(path) as draft, zipfile.ZipFile(draft, "w") as archive:
+        for name, data in members.items():
+            archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED, 1)
+
+
+def looks_like_model(path: Path) -> bool:
+    """Whether a file is meant as a model and not as a spec, even if it is damaged."""
+    try:
+        with path.open("rb") as file:
+            return path.suffix == ".mes" or file.read(4) == b"PK\x03\x04"
+    except OSError:
+        return path.suffix == ".mes"
+
+
+def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """The header and the other members, their checksums verified."""
+    try:
+        file = open(path, "rb")  # noqa: SIM115
+    except OSError as error:
+        raise MesError(f"cannot read {path}: {error.strerror}. Name a model that `mes fit` wrote.") from error
+    with file, damage(path), zipfile.ZipFile(file) as archive:
+        entries = archive.infolist()
+        check_size({f"{at}/{entry.filename}": entry.file_size for at, entry in enumerate(entries)}, path)
+        header = json.loads(_member(archive, archive.getinfo(HEADER)))
+        if type(header["format"]) is not int or header["format"] < 1:
+            raise ValueError("its format is no version")
+        if header["format"] > FORMAT:
+            raise MesError(
+                f"{path} has model format {header['format']}, and this release of mes reads formats up to "
+                f"{FORMAT}. Upgrade mes to open it."
+            )
+        members = {entry.filename: _member(archive, entry) for entry in entries}
+        check_size(unpacked_sizes(members), path)
+    return header, members
+
+
+def _member(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{entry.filename} is packed in an unknown way")
+    with archive.open(entry) as member:
+        return member.read(entry.file_size + 1)  # never more than it declares
+
+
+@contextmanager
+def damage(path: object, note: str = "", kind: str = "a mes model") -> Iterator[None]:
+    """Whatever goes wrong in reading a model is the file's fault."""
+    try:
+        yield
+    except MesError:
+        raise
+    except Exception as error:
+        raise MesError(
+            f"{path} is damaged, cut short or not {kind} ({type(error).__name__}: {str(error)[:200]}). "
+            f"{note}Copy it again, or fit and save it anew."
+        ) from error

@@ -1,0 +1,179 @@
+"""Estimators on disk without pickle, and which of their types load without the user's trust."""
+
+import importlib.util
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mes.errors import MesError, listing, warn
+from mes.store.archive import check_size, damage, unpacked_sizes, versions
+
+# skops trusts scikit-learn's estimators, but not these parts of them. Each holds plain data, and none runs
+# anything when it is restored. The ones that hold raw indices are checked in `_check_indices`.
+_REVIEWED = re.compile(
+    r"""numpy\.(dtype|mean)
+    | sklearn\.calibration\._(CalibratedClassifier|SigmoidCalibration|TemperatureScaling)
+    | sklearn\.ensemble\._hist_gradient_boosting\.predictor\.TreePredictor
+    | sklearn\.feature_selection\._(univariate_selection\.(f_classif|chi2)|mutual_info\.mutual_info_classif)
+    | sklearn\.gaussian_process\._gpc\._BinaryGaussianProcessClassifierLaplace
+    | sklearn\.gaussian_process\.kernels\.(ConstantKernel|DotProduct|Matern|Product|RBF|Sum|WhiteKernel)
+    | sklearn\.metrics\._dist_metrics\.(Euclidean|Manhattan|Chebyshev|Minkowski)Distance(32|64)?
+    | sklearn\.metrics\._scorer\._PassthroughScorer
+    | sklearn\.model_selection\._split\.(Stratified)?(Group)?KFold
+    | sklearn\.neighbors\._(ball_tree\.BallTree|kd_tree\.KDTree)
+    | sklearn\.neural_network\._stochastic_optimizers\.(Adam|SGD)Optimizer
+    | sklearn\.tree\._tree\.Tree""",
+    re.VERBOSE,
+)
+_PAPER_EXPERTS = re.compile(
+    r"""experts\.(arg_neighbor\.ARGNeighbor | features\.BitmapFeatures | grid\.(BM|HA) | lvq\.LVQ
+    | mlp\.SigmoidMLP | rbf\.RBFNetwork | structural\.(ARG|MA) | svm_tree\.SVM(Tree|Cascade))""",
+    re.VERBOSE,
+)
+
+
+def _experts_are_ours() -> bool:
+    """False where a user's own `experts` would be imported in place of the one installed beside mes."""
+    found = importlib.util.find_spec("experts")
+    return bool(
+        found
+        and found.origin
+        and Path(found.origin).resolve().parents[1] == Path(__file__).resolve().parents[2]
+    )
+
+
+def code_needed(data: bytes) -> list[str]:
+    """The types in a skops file that only the user can vouch for. Nothing is imported to find them."""
+    import skops.io
+
+    named = [name for name in skops.io.get_untrusted_types(data=data) if not _REVIEWED.fullmatch(name)]
+    return [name for name in named if not (_PAPER_EXPERTS.fullmatch(name) and _experts_are_ours())]
+
+
+def untrusted(path: object, needs: list[str]) -> MesError:
+    return MesError(
+        f"{path} needs code that mes has not reviewed: {listing(needs)}. Loading it imports and runs that "
+        "code. If you trust the file, pass --trust (in Python: trust=True)."
+    )
+
+
+def dumps(estimator: Any) -> bytes:
+    import skops.io
+
+    try:
+        data: bytes = skops.io.dumps(estimator)
+        loads(data)  # better to hear it now than when the file is needed
+    except Exception as error:
+        raise MesError(
+            f"cannot save {type(estimator).__name__} ({type(error).__name__}: {error}). Give each "
+            "function in it a name in an importable module, or wrap it as a callable expert or an ONNX model."
+        ) from error
+    return data
+
+
+def loads(data: bytes) -> Any:
+    """Restore what `code_needed` or the user has approved."""
+    import skops.io
+    from sklearn.exceptions import InconsistentVersionWarning
+
+    with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
+        estimator = skops.io.loads(data, trusted=skops.io.get_untrusted_types(data=data))
+    for part, width in _parts(estimator, None, {}):
+        _check_indices(part, width)
+    return estimator
+
+
+def _parts(thing: Any, width: int | None, seen: dict[int, Any]) -> Iterator[tuple[Any, int | None]]:
+    """Every object inside an estimator, with the number of features of the nearest estimator around it."""
+    if id(thing) in seen or isinstance(thing, str | int | float | type):
+        return
+    seen[id(thing)] = thing
+    state = getattr(thing, "__dict__", {})
+    width = state.get("n_features_in_", width)
+    yield thing, width
+    inner = list(state.values())
+    if isinstance(thing, list | tuple | dict):
+        inner += thing.values() if isinstance(thing, dict) else thing
+    elif isinstance(thing, np.ndarray) and thing.dtype == object:
+        inner += thing.ravel().tolist()
+    for part in inner:
+        yield from _parts(part, width, seen)
+
+
+def _check_indices(part: Any, width: int | None) -> None:
+    """Compiled code follows a tree's indices without looking, so a damaged tree could crash the process."""
+    kind, sound = (type(part).__module__.partition(".")[0], type(part).__name__), True
+    if kind == ("sklearn", "Tree"):
+        inner = part.children_left != -1
+        sound = _is_tree(
+            inner, part.children_left, part.children_right, part.feature, width or part.n_features
+        )
+    elif kind == ("sklearn", "TreePredictor"):
+        nodes = part.nodes
+        sound = _is_tree(
+            nodes["is_leaf"] == 0, nodes["left"], nodes["right"], nodes["feature_idx"], width or 0
+        )
+    elif kind in (("sklearn", "KDTree"), ("sklearn", "BallTree")):
+        data, order, nodes, bounds = part.get_arrays()
+        inner = np.flatnonzero(nodes["is_leaf"] == 0)
+        sound = bool(
+            np.array_equal(np.sort(order), np.arange(len(data)))
+            and (nodes["idx_start"] >= 0).all()
+            and (nodes["idx_end"] <= len(data)).all()
+            and (2 * inner + 2 < len(nodes)).all()
+            and bounds.shape[1:] == (len(nodes), data.shape[1])
+        )
+    if not sound:
+        raise ValueError(f"a {kind[1]} has indices out of range")
+
+
+def _is_tree(inner: Any, left: Any, right: Any, feature: Any, width: int) -> bool:
+    at, children = np.flatnonzero(inner), np.array([left[inner], right[inner]])
+    in_range = ((children > at) & (children < len(inner))).all()
+    return bool(len(inner) and in_range and ((feature[inner] >= 0) & (feature[inner] < width)).all())
+
+
+def read_model(path: Path, trust: bool) -> Any:
+    """A user's fitted estimator: from a skops file, or with trust from a joblib or pickle file."""
+    import joblib
+
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise MesError(f"cannot read {path}: {error.strerror}. Check the expert's `model`.") from error
+    if not data.startswith(b"PK"):
+        if not trust:
+            raise MesError(
+                f"{path} is not a skops file. If it is a joblib or pickle file, opening it can run any code: "
+                "pass --trust (in Python: trust=True) if you trust it, or save the model with skops.io.dump."
+            )
+        with damage(path, kind="a joblib or pickle file"):
+            return joblib.load(path)
+    with damage(path, kind="a skops file"):
+        check_size(unpacked_sizes({"model.skops": data}), path)
+        if not trust and (needs := code_needed(data)):
+            raise untrusted(path, needs)
+        if saved := re.search(rb'"_sklearn_version".{0,200}?"\\"([\w.]+)\\""', _schema(data), re.DOTALL):
+            warn_of_version(path, saved[1].decode())
+        return loads(data)
+
+
+def _schema(data: bytes) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        return archive.read("schema.json")
+
+
+def warn_of_version(path: object, saved: str) -> str:
+    """Warn, in words that are also returned, where a file comes from another scikit-learn."""
+    current = versions()["scikit-learn"]
+    if saved == current:
+        return ""
+    words = f"{path} was saved with scikit-learn {saved}, and this is {current}. "
+    warn(words + "Check its results, or fit it again.")
+    return words
