@@ -96,7 +96,8 @@ def densest_first(examples: Floats, weight: Floats) -> Steps:
         taken = running(totals)
         resting = taken[-1] - taken[:-1]
         half = np.minimum(np.searchsorted(taken[1:], taken[:-1] + resting / 2 - TIE), len(levels) - 1)
-        sigma = -np.concatenate((levels[:1], levels[:-1]))
+        # All thresholds start level: from its own highest ψ, a lone example would look infinitely dense.
+        sigma = np.append(top.max(), -levels[:-1])
         spread = 2 * (sigma + levels[half]) / np.maximum(np.abs(sigma) * resting, TINY)
         functions.append(np.full(len(levels), index))
         values.append(-levels)

@@ -55,7 +55,7 @@ def test_amtl2(seed, function):
     def equation_6(sigma, waiting, index, value):
         own = waiting & np.isfinite(examples[:, index])
         resting = np.sort(np.repeat(examples[own, index], weight[own].astype(int)))[::-1]
-        current = sigma[index] if np.isfinite(sigma[index]) else value
+        current = sigma[index] if np.isfinite(sigma[index]) else examples.max()
         return 2 * (current - resting[(len(resting) - 1) // 2]) / (current * len(resting))
 
     assert_same(densest_first(examples, weight), equation_6, examples, new, weight)
