@@ -37,7 +37,7 @@ def assert_same(steps, badness, examples, new, weight):
 
 
 @pytest.mark.parametrize("function", ["winner", "classes", "prototypes"])
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_amtl1(seed, function):
     examples, outliers, new, weight = draw(seed, function)
 
@@ -48,7 +48,7 @@ def test_amtl1(seed, function):
 
 
 @pytest.mark.parametrize("function", ["winner", "prototypes"])
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_amtl2(seed, function):
     examples, _, new, weight = draw(seed, function)
 

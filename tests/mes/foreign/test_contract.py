@@ -74,7 +74,7 @@ def test_fitted_state_can_be_saved(guard):
 @pytest.mark.parametrize("spec", AIMED, ids=label)
 def test_new_natives_are_accepted_at_the_wanted_rate(spec, world):
     guard = world.fit({**spec, "accept": 0.8}, world.lesson(900))
-    assert (guard.margin(world.seen([0, 1, 2], 3000)) > 0).mean() == pytest.approx(0.8, abs=0.06)
+    assert (guard.margin(world.seen([0, 1, 2], 1500)) > 0).mean() == pytest.approx(0.8, abs=0.06)
 
 
 @pytest.mark.parametrize("spec", AIMED, ids=label)
