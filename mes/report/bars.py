@@ -1,0 +1,105 @@
+"""The plots that give each expert or combiner a row."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from mes.comparison.results import Comparison
+from mes.errors import MesError
+from mes.report.canvas import (
+    FAINT,
+    FULL,
+    GRID,
+    INK,
+    MUTED,
+    RIGHT,
+    WRONG,
+    in_percent,
+    key,
+    name_ticks,
+    prepared,
+)
+from mes.report.subjects import Scored, accuracies, comparison_of, evaluation_of, finalists
+from mes.report.words import cost, name, percent
+
+MOST_ROWS = 30
+_REFERENCE_EXPERTS = 3
+
+
+def _rows(ax: Axes | None, names: Sequence[str]) -> Axes:
+    ax = prepared(ax, FULL, 0.85 + 0.23 * len(names), grid="x")
+    name_ticks(ax.yaxis, names, 44)
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.spines["left"].set_visible(False)
+    return ax
+
+
+def _figures(ax: Axes, texts: Sequence[str]) -> None:
+    """A column of figures to the right of the rows."""
+    for row, text in enumerate(texts):
+        ax.text(1.015, row, text, transform=ax.get_yaxis_transform(), va="center", color=INK)
+
+
+def plot_experts(result: Scored, ax: Axes | None = None) -> Axes:
+    """The share of samples that the combination and the 30 best experts get right, without rejecting."""
+    result = evaluation_of(result)
+    names = list(accuracies(result))[:MOST_ROWS]
+    right = np.array([result.zero_reject_accuracy, *(result.experts[expert] for expert in names)])
+    answered = np.array([1.0, *(result.answer_rates[expert] for expert in names)])
+    ax, rows = _rows(ax, ["Combination", *names]), np.arange(len(right))
+    ax.barh(rows, right, 0.66, color=[RIGHT] + [(RIGHT, 0.5)] * len(names), label="Right")
+    ax.barh(rows, answered - right, 0.66, right, color=[WRONG] + [(WRONG, 0.5)] * len(names), label="Wrong")
+    if answered.min() < 1 - 1e-9:
+        ax.barh(rows, 1 - answered, 0.66, answered, color=GRID, label="No answer")
+    ax.axvline(right[0], color=INK, linewidth=0.8, linestyle=":")
+    ax.get_yticklabels()[0].set_fontweight("bold")
+    _figures(ax, [percent(share) for share in right])
+    ax.set(xlim=(0, 1), xlabel="Share of all samples")
+    in_percent(ax.xaxis)
+    key(ax)
+    return ax
+
+
+def plot_ranking(result: Comparison, ax: Axes | None = None) -> Axes:
+    """Excess cost over the leader's, with its 95% interval: combiners, the best experts and the oracle."""
+    combiners = finalists(comparison_of(result))
+    *experts, oracle = result.references
+    references = [*experts[:_REFERENCE_EXPERTS], oracle]
+    entries, leader = [*combiners, *references], combiners[0]
+    suffixes = {"expert": " alone", "oracle": ""}
+    ax = _rows(ax, [name(e.name, 34) + suffixes.get(e.kind, f" · {e.reliability}") for e in entries])
+    rows = np.arange(len(entries))
+    gaps = np.array([entry.out_of_fold.excess_cost - leader.out_of_fold.excess_cost for entry in entries])
+    low, high = np.transpose([entry.out_of_fold.behind for entry in entries])
+    colors = [RIGHT] * len(combiners) + [MUTED] * len(references)
+    ax.axvline(0, color=INK, linewidth=0.8)
+    ax.axhline(len(combiners) - 0.5, color=FAINT, linewidth=0.8)
+    ax.hlines(rows, low, high, colors, linewidth=1.6)
+    ax.scatter(gaps, rows, 30, colors, zorder=3, label="Out of fold, with its 95% interval")
+    if leader.test:
+        tested = [entry.test.excess_cost - leader.test.excess_cost for entry in entries if entry.test]
+        ax.scatter(tested, rows, 26, "none", marker="D", edgecolors=WRONG, zorder=4, label="On the test rows")
+    ax.get_yticklabels()[0].set_fontweight("bold")
+    ax.set_xlabel("Excess cost a sample, over the leader's")
+    key(ax)
+    return ax
+
+
+def plot_drop_costs(result: Comparison, ax: Axes | None = None) -> Axes:
+    """What doing without each expert adds to the excess cost; of more than 30, both ends of the order."""
+    costs = {expert: own["drop_cost"] for expert, own in comparison_of(result).experts.items()}
+    names = sorted((expert for expert in costs if costs[expert] is not None), key=lambda e: -costs[e])
+    if not names:
+        raise MesError("no expert can be dropped from this ensemble. Compare one that has more experts.")
+    half, shortened = MOST_ROWS // 2, len(names) > MOST_ROWS
+    if shortened:
+        names = names[:half] + names[-half:]
+    ax, values = _rows(ax, names), [costs[expert] for expert in names]
+    if shortened:
+        ax.axhline(half - 0.5, color=MUTED, linewidth=0.8, linestyle="--")
+    ax.barh(range(len(names)), values, 0.66, color=[RIGHT if value > 0 else WRONG for value in values])
+    ax.axvline(0, color=INK, linewidth=0.8)
+    _figures(ax, [cost(value, "+") for value in values])
+    ax.set_xlabel("Change in excess cost a sample, without this expert")
+    return ax

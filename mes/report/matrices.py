@@ -1,0 +1,150 @@
+"""The plots that are grids of cells."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, to_rgb
+from matplotlib.image import AxesImage
+
+from mes.arrays import Floats
+from mes.comparison.results import Comparison
+from mes.report.canvas import FULL, HALF, INK, MUTED, RIGHT, WRONG, in_percent, name_ticks, prepared
+from mes.report.subjects import Scored, accuracies, best_first, comparison_of, evaluation_of
+from mes.report.words import amount, cost, name, number, prices
+
+FEW_CELLS = 12
+"""Up to this many a side, a grid fits half the page and each cell can show its number."""
+_NO_DATA = "#f1f2f4"
+
+
+def _scale(*colors: str) -> LinearSegmentedColormap:
+    return LinearSegmentedColormap.from_list("mes", colors).with_extremes(bad=_NO_DATA)
+
+
+def tints(confusion: Floats) -> Floats:
+    """(K, K + 1, 3) colours: blue for right, vermilion for wrong and grey for the last column.
+
+    Depth follows the root of the share of the true class, with a floor so that a lone error still shows.
+    """
+    share = confusion / np.maximum(confusion.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    hue = np.where(np.eye(*confusion.shape, dtype=bool)[..., None], to_rgb(RIGHT), to_rgb(WRONG))
+    hue[:, -1] = to_rgb(MUTED)
+    depth = np.where(share > 0, 0.14 + 0.86 * np.sqrt(share), 0.0)
+    return 1 - depth[..., None] * (1 - hue)
+
+
+def dark(colors: Floats) -> Any:
+    """Where white text reads better than black."""
+    return colors[..., :3] @ [0.2126, 0.7152, 0.0722] < 0.5
+
+
+def _square(ax: Axes | None, side: int) -> Axes:
+    size = (HALF, 3.8) if side <= FEW_CELLS else (FULL, min(4 + 0.12 * side, 8.0))
+    return prepared(ax, *size, grid="")
+
+
+def _grid(ax: Axes, cells: Floats, rows: Sequence[Any], columns: Sequence[Any], **style: Any) -> AxesImage:
+    image = ax.imshow(cells, interpolation="none", **({"aspect": "auto"} | style))
+    few = len(rows) <= FEW_CELLS
+    room = 16 if few else 28
+    widths = [len(name(column, room)) for column in columns]
+    # The last label has room to its right.
+    upright = max(widths[:-1], default=0) * min(len(columns), 40) <= (36 if few else 120)
+    turned = {} if upright else {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    name_ticks(ax.yaxis, rows, room)
+    name_ticks(ax.xaxis, columns, room, **turned)
+    ax.spines[:].set_visible(False)
+    return image
+
+
+def _write(ax: Axes, image: AxesImage, cells: Floats, text: Callable[[float], str]) -> None:
+    """Each cell's number, NaN aside."""
+    light = dark(np.asarray(image.to_rgba(image.get_array())))  # type: ignore[arg-type]
+    texts = {(row, column): text(cells[row, column]) for row, column in np.argwhere(~np.isnan(cells))}
+    tight = max(map(len, texts.values()), default=0) * cells.shape[1] > 40
+    for (row, column), words in texts.items():
+        color, size = "white" if light[row, column] else INK, "x-small" if tight else "small"
+        ax.text(column, row, words, ha="center", va="center", color=color, size=size, in_layout=False)
+
+
+def _bar(ax: Axes, image: AxesImage) -> Any:
+    bar = ax.figure.colorbar(image, ax=ax, shrink=0.6, aspect=24, pad=0.03)
+    bar.ax.spines[:].set_visible(False)
+    bar.ax.tick_params(length=0)
+    return bar
+
+
+def plot_confusion(result: Scored, ax: Axes | None = None) -> Axes:
+    """The combination's decisions by true class; the last column is the rejects."""
+    details = evaluation_of(result).details
+    cells, classes = details.confusion, details.classes
+    ax = _square(ax, len(classes))
+    image = _grid(ax, tints(cells), classes, classes)
+    ax.axvline(len(classes) - 0.5, color="white", linewidth=2 if len(classes) <= 40 else 0.5)
+    ax.annotate(
+        "rejected",
+        (len(classes), -0.5),
+        (0, 4),
+        textcoords="offset points",
+        ha="center",
+        color=MUTED,
+        size="small",
+        annotation_clip=False,
+    )
+    if len(classes) <= 30:
+        _write(ax, image, np.where(cells > 0, cells, np.nan), _brief)
+    ax.set(xlabel="Decided class", ylabel="True class")
+    return ax
+
+
+def _brief(weight: float) -> str:
+    if weight < 1e4:
+        return amount(weight).replace(",", "")
+    return f"{weight / 1e3:.0f}k" if weight < 1e6 else f"{weight / 1e6:.3g}M"
+
+
+def plot_agreement(result: Scored, ax: Axes | None = None) -> Axes:
+    """How often two experts give the same answer, where both answer. The most accurate comes first."""
+    result = evaluation_of(result)
+    cells, names = best_first(result, result.details.agreement), list(accuracies(result))
+    ax = _square(ax, len(names))
+    least = np.floor(10 * np.min(cells, where=~np.isnan(cells), initial=0.9)) / 10
+    image = _grid(ax, cells, names, names, cmap=_scale("white", RIGHT), vmin=least, vmax=1)
+    if len(names) <= FEW_CELLS:
+        _write(ax, image, cells, lambda share: f"{share:.0%}")
+    else:
+        in_percent(_bar(ax, image).ax.yaxis)
+    return ax
+
+
+def plot_error_correlation(result: Scored, ax: Axes | None = None) -> Axes:
+    """The correlation of two experts' being wrong; out of fold for a comparison."""
+    source = result if isinstance(result, Comparison) else evaluation_of(result).details
+    cells, names = best_first(result, source.error_correlation), list(accuracies(result))
+    ax = _square(ax, len(names))
+    image = _grid(ax, cells, names, names, cmap=_scale(RIGHT, "white", WRONG), vmin=-1, vmax=1)
+    if len(names) <= FEW_CELLS:
+        _write(ax, image, cells, lambda value: number(value, ".2f"))
+    else:
+        _bar(ax, image)
+    return ax
+
+
+def plot_sweep(result: Comparison, ax: Axes | None = None) -> Axes:
+    """Each combiner's out-of-fold excess cost at each of the costs, shaded by its ratio to the least."""
+    sweep = comparison_of(result).sweep
+    names = list(sweep[0]["combiners"])
+    cells = np.array([[at["combiners"][combiner] for at in sweep] for combiner in names])
+    ax = prepared(ax, FULL, 0.8 + 0.24 * len(names), grid="")
+    least = cells.min(axis=0)
+    ratios = np.divide(cells, least, out=np.where(cells > least, 2.0, 1.0), where=least > 0)
+    image = _grid(ax, ratios, names, [""], cmap=_scale("white", WRONG), vmin=1, vmax=2.5)
+    name_ticks(ax.yaxis, names)
+    ax.set_xticks(range(len(sweep)), [prices(at["costs"]).replace(", ", "\n") for at in sweep])
+    ax.xaxis.tick_top()
+    _write(ax, image, cells, cost)
+    for text, leads in zip(ax.texts[-cells.size :], (cells == least).ravel(), strict=True):
+        text.set(size="medium", weight="bold" if leads else "normal")
+    return ax

@@ -1,0 +1,78 @@
+"""Filling the templates."""
+
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import jinja2
+import numpy as np
+from matplotlib.colors import to_hex
+
+from mes.comparison.results import Comparison
+from mes.errors import MesError
+from mes.files import atomic
+from mes.metrics.results import Estimate, Evaluation
+from mes.report import bars, curves, densities, matrices, pictures, subjects, words
+from mes.report.conclusion import conclude
+
+_TEMPLATES = {Evaluation: "evaluation.html", Estimate: "estimate.html", Comparison: "comparison.html"}
+
+
+def write_report(result: Evaluation | Estimate | Comparison, path: str | os.PathLike[str]) -> None:
+    """Write one HTML page that needs no other file, no network and no script."""
+    if type(result) not in _TEMPLATES:
+        raise MesError(
+            f"cannot make a report of a {type(result).__name__}. Give the result of evaluate, estimate or compare."
+        )
+    page = _environment().get_template(_TEMPLATES[type(result)]).render(result=result)
+    with atomic(path) as draft:
+        draft.write_bytes(page.encode(errors="replace"))
+
+
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("mes.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    filters = words.amount, words.cost, words.counted, words.number, words.percent, words.prices
+    environment.filters.update({function.__name__: function for function in filters})
+    environment.globals.update(
+        bars=bars,
+        curves=curves,
+        densities=densities,
+        matrices=matrices,
+        pictures=pictures,
+        subjects=subjects,
+        conclude=conclude,
+        known=lambda values: bool(np.isfinite(np.array(values, float)).any()),
+        shaded=_shaded,
+        twins=_twins,
+    )
+    return environment
+
+
+def _shaded(confusion: Any) -> Iterator[list[tuple[float, str, bool]]]:
+    """For each cell of each row: its weight, its colour, and whether that is dark."""
+    for weights, colors in zip(confusion, matrices.tints(confusion), strict=True):
+        yield [
+            (weight, to_hex(color), matrices.dark(color)) if weight else (0, "", False)
+            for weight, color in zip(weights, colors, strict=True)
+        ]
+
+
+def _twins(result: Evaluation) -> dict[str, tuple[str, float]]:
+    """For each expert, the one whose errors are most like its own, and their correlation."""
+    if not len(result.details.error_correlation):
+        return {}
+    names, pairs = (
+        list(subjects.accuracies(result)),
+        subjects.best_first(result, result.details.error_correlation),
+    )
+    return {
+        name: (names[np.nanargmax(row)], np.nanmax(row))
+        for name, row in zip(names, pairs, strict=True)
+        if np.isfinite(row).any()
+    }
