@@ -90,7 +90,7 @@ class EnsembleClassifier(ClassifierMixin, BaseEstimator):
         """Train the experts and fit the engine on their out-of-fold outputs. `foreign` are known outliers."""
         X, y = self._validate(X, y, reset=True)
         check_classification_targets(y)
-        options = self.get_params(deep=False) | {"experts": self._experts()}
+        options: dict[str, Any] = self.get_params(deep=False) | {"experts": self._experts()}
         self.ensemble_ = Ensemble(**options).fit(
             X, y, groups=groups, sample_weight=sample_weight, foreign=foreign
         )

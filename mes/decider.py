@@ -31,7 +31,7 @@ def believe(
     winner, a, b = top_two(support)
     if not np.isfinite(a).all():
         raise MesError("the combiner's log_support is not finite. Put a small floor under each support.")
-    evidence = outputs.answered.any(axis=0)
+    evidence = np.asarray(outputs.answered.any(axis=0))
     if len(outputs.labels):
         evidence |= outputs.labels.min(axis=0) < outputs.n_classes
     lone = raw.posteriors[0] if len(raw.experts) == len(raw.posteriors) == 1 else np.empty((0, len(outputs)))

@@ -205,7 +205,7 @@ class Panel:
         return ~silent
 
     def _scores(self, values: Floats, expert: int, place: Place) -> Bools:
-        silent = np.isnan(values).all(axis=0)
+        silent = np.asarray(np.isnan(values).all(axis=0))
         values[:, silent] = 0.0
         bad = ~np.isfinite(values).all(axis=0)
         if bad.any():

@@ -19,7 +19,7 @@ def pattern_count(experts: int, n_classes: int) -> int | None:
 def pattern_of(labels: Ints, n_classes: int) -> Ints:
     """Each row's joint answer as one number, the first expert's being its highest digit."""
     if labels.shape[1] < 64:
-        return np.ravel_multi_index(tuple(labels), (n_classes + 1,) * len(labels))  # type: ignore[return-value]
+        return np.ravel_multi_index(tuple(labels), (n_classes + 1,) * len(labels))
     index = labels[0].astype(np.intp)
     for digits in labels[1:]:
         index *= n_classes + 1

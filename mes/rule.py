@@ -8,7 +8,7 @@ import operator
 import pkgutil
 import reprlib
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Generic, Literal, TypeVar, Union, dataclass_transform, get_args, get_origin
 from typing import get_type_hints as type_hints
@@ -50,12 +50,14 @@ class Rule:
         return ""
 
 
-@functools.cache
-def declared(rule: type) -> dict[str, tuple[dataclasses.Field[Any], Any]]:
-    """Each option's field and type."""
+def _read_options(rule: type) -> dict[str, tuple[dataclasses.Field[Any], Any]]:
     hints = type_hints(rule)
     fields = dataclasses.fields(rule) if dataclasses.is_dataclass(rule) else ()
     return {field.name: (field, hints[field.name]) for field in fields if field.init}
+
+
+declared: Callable[[type], dict[str, tuple[dataclasses.Field[Any], Any]]] = functools.cache(_read_options)
+"""Each option's field and type, for a class of rule."""
 
 
 def _conforms(value: Any, hint: Any) -> bool:
@@ -72,7 +74,7 @@ def _conforms(value: Any, hint: Any) -> bool:
     if hint is int:
         return isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if hint is float:
-        return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300
+        return isinstance(value, numbers.Real) and not isinstance(value, bool) and -1e300 < value < 1e300
     return hint is Any or isinstance(value, origin or hint)
 
 

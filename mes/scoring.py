@@ -98,7 +98,7 @@ class Scorecard:
         decider, total = self.decider, self._experts.total
         panel, costs = decider.panel, decider.costs
         order = [panel.order.index(name) for name in panel.names]
-        rates: dict[str, Any] = self._outcomes.measures(costs and losses(costs, panel.classes))
+        rates: dict[str, Any] = self._outcomes.measures(losses(costs, panel.classes) if costs else None)
         thresholds, (rejected, caught) = sweep(self._scores.levels, *self._scores.totals)
         aurc, augrc = areas(*running(self._scores.totals))
         curve = RejectCurve(thresholds, rejected / total, (caught[-1] - caught) / total)
@@ -205,6 +205,8 @@ class Forecast:
         rejected, errors, forced, listed, missed = (self.sums[1:] / self.sums[0]).tolist()
         if self.decider.doubts:
             warn(f"this estimate cannot be relied on. {self.decider.doubts}")
-        lists = (listed, missed) if self.decider.candidates else (None, None)
+        size, lost = (listed, missed) if self.decider.candidates else (None, None)
         doubts = self.decider.doubts or None
-        return Estimate(self.rows, rejected, 1 - rejected - errors, errors, 1 - forced, *lists, doubts, model)
+        return Estimate(
+            self.rows, rejected, 1 - rejected - errors, errors, 1 - forced, size, lost, doubts, model
+        )

@@ -40,6 +40,14 @@ def survey(
     if len(known) < 2:
         count = "only one class" if len(known) else "no class"
         raise MesError(f"the data has {count} ({listing(known.names)}). Give rows of two classes or more.")
+    for name, column in columns.items():
+        if isinstance(column, Named):
+            unknown = set(range(len(known))) - {known.code(label, quiet=True) for label in column.classes}
+            if unknown:
+                others = listing(known.names[sorted(unknown)])
+                warn(
+                    f"expert {name!r} knows nothing of class {others}, and counts neither for nor against it."
+                )
     return Panel(tuple(columns), tuple(found.values()), known, isinstance(answers.source, dict))
 
 

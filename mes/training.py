@@ -38,7 +38,7 @@ def train(settings: Settings, panel: Panel, data: Labelled, held: Bools | None =
             "no row has a true label, and the calibration or the reject or candidate rule needs some. Give "
             "labels, or use plain labels or posteriors with none, chow, least_cost, reject_rate, ha or top_n."
         )
-    table = settings.costs and _checked(losses(settings.costs, data.classes))
+    table = checked_losses(settings, data.classes)
 
     reserved = data if settings.reserve() else None
     chooses = settings.reliability == "auto" and not combiner.calibrated and rejector.reserve() > 0
@@ -81,10 +81,11 @@ def train(settings: Settings, panel: Panel, data: Labelled, held: Bools | None =
     return decider
 
 
-def check_rules(settings: Settings, classes: Classes) -> None:
-    """What `train` would refuse in the costs, found without any rows."""
-    if settings.costs:
-        _checked(losses(settings.costs, classes))
+def checked_losses(settings: Settings, classes: Classes) -> Losses | None:
+    table = losses(settings.costs, classes) if settings.costs else None
+    if table and (table.rejected >= table.decided.max(axis=1)).all():
+        warn("costs: a reject costs as much as an error or more, so rejecting never pays. Check the costs.")
+    return table
 
 
 def unfitted_calibrators(settings: Settings, panel: Panel) -> Calibrators:
@@ -171,9 +172,3 @@ def choose_operator(reliability: str, rejector: Rejector, trial: Trial, has_labe
         return round(-gain.max() / weight[-1], 12), round(areas(weight, errors)[1], 12)
 
     return min(PAPER_OPERATORS, key=merit)
-
-
-def _checked(table: Losses) -> Losses:
-    if (table.rejected >= table.decided.max(axis=1)).all():
-        warn("costs: a reject costs as much as an error or more, so rejecting never pays. Check the costs.")
-    return table

@@ -113,5 +113,5 @@ def _class_labels(model: bytes) -> list[Any]:
     attributes = (
         a for node in reversed(graph.node) for a in node.attribute if a.name.startswith("classlabels_")
     )
-    labels = next(filter(None, map(onnx.helper.get_attribute_value, attributes)), [])
+    labels: list[Any] = next(filter(None, map(onnx.helper.get_attribute_value, attributes)), [])
     return [label.decode() if isinstance(label, bytes) else label for label in labels]

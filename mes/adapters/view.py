@@ -23,7 +23,9 @@ class View:
     """`array`; `frame`, a pandas data frame; or `flat`, one text column as a 1-D array."""
 
     @classmethod
-    def choose(cls, samples: Samples, features: Features, taken: Sequence[str], frame: bool = False) -> Self:
+    def choose(
+        cls, samples: Samples, features: Features | list[str], taken: Sequence[str], frame: bool = False
+    ) -> Self:
         """`taken` are the columns that have another role."""
         if features is None and isinstance(samples, Matrix) and not samples.given_names and not taken:
             return cls(None, [], "array")

@@ -18,7 +18,7 @@ from mes.intake import read_all
 from mes.panel import Panel
 from mes.samples import Samples
 from mes.tables import Table
-from mes.training import check_rules
+from mes.training import checked_losses
 from mes.truth import code_labels
 
 
@@ -29,7 +29,7 @@ def check_spec(path: Path, trust: bool) -> dict[str, Any]:
         seated = ensemble._seat(plan, tables)
         heard = {name: hear(seated, name) for name, e in seated.experts.items() if not isinstance(e, Trained)}
         panel = find_panel(plan, seated, _with_stand_ins(seated, seated.lesson.samples, heard))
-        check_rules(plan.settings, panel.classes)
+        checked_losses(plan.settings, panel.classes)
         if ensemble.foreign is not None:
             guard_view(GUARDS.build(ensemble.foreign), seated)
         test = tables.test() if tables.has_test() else None

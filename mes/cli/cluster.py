@@ -24,8 +24,8 @@ def connected(address: str) -> Iterator[Any]:
         client = Client(address, timeout=10)
     except (OSError, ValueError, TypeError) as error:
         raise MesError(
-            f"cannot reach a Dask scheduler at {address} ({error}). Start one with `dask scheduler`, and give "
-            "the address that it prints."
+            f"cannot reach a Dask scheduler at {address} ({error}). Start one with `dask scheduler`, and "
+            "give the address that it prints."
         ) from error
     with client:
         yield client

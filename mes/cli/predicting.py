@@ -48,9 +48,7 @@ def _partition(model: Model, source: Source) -> list[Columns]:
 
 def _on_cluster(model: Model, sources: Sequence[Source], address: str) -> Iterator[Columns]:
     if len(sources) > 1 or sources[0].long is not None:
-        raise MesError(
-            "--scheduler maps over the files of one table, which cannot be joined or in long form. Join it first."
-        )
+        raise MesError("--scheduler maps over the files of one wide table. Join or pivot the tables first.")
     sources[0].path = str(Path(sources[0].path).resolve())  # a worker has its own working folder
     parts = partitions(sources[0])
     for done in track(map_in_order(address, _partition, model, parts), "Deciding partitions", len(parts)):

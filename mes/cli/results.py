@@ -44,13 +44,9 @@ def show_evaluation(result: Evaluation) -> None:
         f"AURC {result.aurc:.3g}, AUGRC {result.augrc:.3g}, calibration error {result.calibration_error:.2%}."
     )
     if lists := result.candidates:
-        say(
-            f"Candidate lists have {lists['mean_classes']:.2f} classes and hold the truth {lists['coverage']:.2%} of the time."
-        )
+        say(f"Lists have {lists['mean_classes']:.2f} classes, and {lists['coverage']:.2%} hold the truth.")
         failed = [name for name, holds in lists["conditions"].items() if holds is False]
-        say(
-            f"Ha's conditions for optimal posteriors: {'not met: ' + ', '.join(failed) if failed else 'all met'}."
-        )
+        say(f"Ha's necessary conditions: {'not met: ' + ', '.join(failed) if failed else 'all met'}.")
     say()
     if result.foreign:
         names = {"tar": "true acceptance rate (TAR)", "far": "false acceptance rate (FAR)"}
@@ -67,9 +63,7 @@ def show_estimate(result: Estimate) -> None:
     show_table((f"On {result.n:,} samples", "Right (estimate)", "Wrong (estimate)", "Rejected"), rows)
     if result.mean_classes is not None:
         missed = figure(result.estimated_candidate_error)
-        say(
-            f"Candidate lists have {result.mean_classes:.2f} classes and should miss the truth {missed} of the time.\n"
-        )
+        say(f"Lists have {result.mean_classes:.2f} classes, and about {missed} miss the truth.\n")
     show_model(result.model)
 
 

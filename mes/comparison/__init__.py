@@ -34,7 +34,8 @@ def compare(
     """
     model = ensemble._ready()
     data = _labelled_rows(model.record.data)
-    tried = [found for given in costs or [model.decider.costs] if (found := as_costs(given))]
+    stated: Sequence[Any] = costs or [model.decider.costs]
+    tried = [found for given in stated if (found := as_costs(given))]
     if not tried:
         tried = [Costs(correct=1, reject=3, error=18)]
         warn("no costs are given, so the ranking is at costs: {correct: 1, reject: 3, error: 18}.")

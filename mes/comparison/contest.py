@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import joblib
 import numpy as np
 
 from mes.calibrate import Calibrators, calibrated
@@ -18,9 +17,9 @@ from mes.costs import Costs
 from mes.errors import MesError
 from mes.metrics.agreement import ExpertTally
 from mes.outputs import Labelled
-from mes.progress import track
 from mes.reliability import PAPER_OPERATORS
 from mes.settings import default_rejector
+from mes.tasks import run_all
 
 _FEW_EXPERTS = 10
 _QUICK = "weighted_bayes"
@@ -42,11 +41,8 @@ class Contest:
     def _runs(self, title: str, entries: Sequence[tuple[Combiner, Sequence[str]]]) -> list[Run | str]:
         """Run each combiner on its experts; for one that cannot run, the reason."""
         keep_support = any(default_rejector(costs).reads_support for costs in self.costs)
-        tasks = (
-            joblib.delayed(_attempt)(combiner, names, self.calibrators, self.data, self.test, keep_support)
-            for combiner, names in entries
-        )
-        return list(track(joblib.Parallel(self.n_jobs, return_as="generator")(tasks), title, len(entries)))
+        shared = self.calibrators, self.data, self.test, keep_support
+        return run_all(title, _attempt, [(*entry, *shared) for entry in entries], self.n_jobs)
 
     def _play(self, result: Run, operator: str, costs: Costs | None = None) -> Plays:
         return play(result, operator, costs or self.costs[0], self.data, self.test)
@@ -170,7 +166,7 @@ def _plain(costs: Costs) -> dict[str, Any]:
 
 def _spelt(combiner: Combiner) -> str:
     """A combiner as a spec writes it."""
-    defaults = {field.name: field.default for field in dataclasses.fields(combiner)}  # type: ignore[arg-type]
+    defaults = {field.name: field.default for field in dataclasses.fields(combiner)}
     options = {key: np.asarray(value).tolist() for key, value in combiner.options().items()}
     changed = "".join(
         f", {key}: {json.dumps(value)}" for key, value in options.items() if value != defaults[key]

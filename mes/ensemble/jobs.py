@@ -1,7 +1,8 @@
 """Training the experts, on each fold and on all rows, as independent joblib tasks."""
 
+import pickle
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,8 +20,10 @@ from mes.classes import Classes
 from mes.errors import MesError, warn
 from mes.modules import beside
 from mes.panel import Panel
-from mes.progress import track
 from mes.samples import Categories, Samples
+from mes.tasks import run_all
+
+_MOST_REPEATS = 20
 
 
 @dataclass(frozen=True)
@@ -47,16 +50,20 @@ def train_experts(experts: dict[str, Trained], course: Course, n_jobs: int | Non
     features = _describe_all(experts, course, n_jobs)
     rest = np.setdiff1d(np.arange(len(y)), course.learn) if course.splits else np.empty(0, np.intp)
     plan = [(name, *split) for name in experts for split in [(course.learn, rest), *course.splits]]
-    tasks = (
-        joblib.delayed(_train)(
-            name, _blueprint(experts[name]), features[name], y, course.weight, known, unseen,
-            known is course.learn, course.seed, course.folder,
+    tasks = [
+        (
+            _job(name, experts[name], features[name], course),
+            y,
+            course.weight,
+            known,
+            unseen,
+            known is course.learn,
         )
         for name, known, unseen in plan
-    )  # fmt: skip
+    ]
     parts: dict[str, list[tuple[Ints, Any]]] = {name: [] for name in experts}
-    notes = {}
-    results = track(_parallel(n_jobs)(tasks), "Training experts", len(plan))
+    notes: dict[str, None] = {}
+    results = run_all("Training experts", _train, tasks, n_jobs)
     for (name, _, unseen), (model, spoken, said) in zip(plan, results, strict=True):
         if model is not None:
             experts[name].model_ = model
@@ -68,85 +75,83 @@ def train_experts(experts: dict[str, Trained], course: Course, n_jobs: int | Non
     return {name: _assemble(name, experts[name], parts[name], course) for name in experts if course.splits}
 
 
-def _parallel(n_jobs: int | None) -> Callable[..., Any]:
-    return joblib.Parallel(n_jobs, return_as="generator", batch_size=1)
+@dataclass(frozen=True)
+class _Job:
+    """`expert` holds options alone: a worker builds the estimator once it can import the user's code."""
+
+    name: str
+    expert: Trained
+    features: Any
+    seed: int
+    folder: Path | None
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        try:
+            # With one BLAS thread a task, the result is the same for any number of workers.
+            with beside(self.folder), threadpool_limits(1, "blas"):
+                yield
+        except Exception as error:
+            cause = str(error).strip().partition("\n")[0].rstrip(".")
+            raise MesError(
+                f"expert {self.name!r} failed in training ({type(error).__name__}: {cause})."
+                f"{self.expert.hint()} Check its params, steps and features."
+            ) from error
 
 
-def _blueprint(expert: Trained) -> Trained:
-    """The expert's options alone: a worker builds the estimator once it can import the user's code."""
+def _job(name: str, expert: Trained, features: Any, course: Course) -> _Job:
     twin = Trained(**expert.options())
     twin.view_ = expert.view_
-    return twin
+    return _Job(name, twin, features, course.seed, course.folder)
 
 
 def _describe_all(experts: dict[str, Trained], course: Course, n_jobs: int | None) -> dict[str, Any]:
     """Each expert's features after its stateless steps. Experts that share those share the work."""
-    keys = {name: joblib.hash((expert.view_, expert.steps_)) for name, expert in experts.items()}
+    keys = {name: (repr(expert.view_), _fingerprint(expert.steps_)) for name, expert in experts.items()}
     first = {key: name for name, key in reversed(keys.items())}
-    done = {key: ([], experts[name].view_.of(course.samples)) for key, name in first.items()}
-    busy = [key for key, name in first.items() if experts[name].steps_]
-    tasks = (
-        joblib.delayed(_describe)(
-            first[key], _blueprint(experts[first[key]]), done[key][1], course.seed, course.folder
-        )
-        for key in busy
-    )
-    if busy:
-        done |= dict(zip(busy, track(_parallel(n_jobs)(tasks), "Describing samples", len(busy)), strict=True))
+    done: dict[Any, Any] = {key: ([], experts[name].view_.of(course.samples)) for key, name in first.items()}
+    busy = {key: name for key, name in first.items() if experts[name].steps_}
+    tasks = [(_job(name, experts[name], done[key][1], course),) for key, name in busy.items()]
+    done |= dict(zip(busy, run_all("Describing samples", _describe, tasks, n_jobs), strict=True))
     for name, expert in experts.items():
         expert.steps_ = done[keys[name]][0]
     return {name: done[key][1] for name, key in keys.items()}
 
 
-@contextmanager
-def _blamed(name: str, expert: Trained) -> Iterator[None]:
+def _fingerprint(steps: list[Any]) -> object:
     try:
-        yield
-    except Exception as error:
-        cause = str(error).strip().partition("\n")[0].rstrip(".")
-        raise MesError(
-            f"expert {name!r} failed in training ({type(error).__name__}: {cause}).{expert.hint()} Check its "
-            "params, steps and features."
-        ) from error
+        return joblib.hash(steps)
+    except (pickle.PicklingError, AttributeError, TypeError):  # a lambda: such steps are not shared
+        return id(steps)
 
 
-def _describe(
-    name: str, expert: Trained, features: Any, seed: int, folder: Path | None
-) -> tuple[list[Any], Any]:
-    with beside(folder), _blamed(name, expert):
-        steps = expert.unfitted(seed)[0]
+def _describe(job: _Job) -> tuple[list[Any], Any]:
+    with job.running():
+        steps, features = job.expert.unfitted(job.seed)[0], job.features
         for step in steps:
             features = step.fit(features).transform(features)
         return steps, features.tocsr() if hasattr(features, "tocsr") else features
 
 
 def _train(
-    name: str, expert: Trained, features: Any, y: Array, weight: Floats, known: Ints, unseen: Ints,
-    final: bool, seed: int, folder: Path | None,
-) -> tuple[Any, Any, list[str]]:  # fmt: skip
+    job: _Job, y: Array, weight: Floats, known: Ints, unseen: Ints, final: bool
+) -> tuple[Any, Any, list[str]]:
     from mes.adapters.build import weight_arguments
 
-    # One BLAS thread a task: the result is then the same for any number of workers.
-    with (
-        beside(folder),
-        _blamed(name, expert),
-        threadpool_limits(1, "blas"),
-        warnings.catch_warnings(record=True) as caught,
-    ):
+    spoken = None
+    with job.running(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        model, own = expert.unfitted(seed)[1], weight[known]
+        model, own = job.expert.unfitted(job.seed)[1], weight[known]
         arguments = {} if (own == 1).all() else weight_arguments(model, own)
-        if arguments is None and (own == np.round(own)).all() and own.sum() <= 20 * len(own):
+        if arguments is None and (own == np.round(own)).all() and own.sum() <= _MOST_REPEATS * len(own):
             known = np.repeat(known, own.astype(np.intp))
         elif arguments is None and np.ptp(own):
             warnings.warn("it takes no sample weights, so it learns from every row alike.", stacklevel=1)
-        model.fit(rows_of(features, known), y[known], **(arguments or {}))
-        spoken = as_column(name, expert.predict(model, rows_of(features, unseen))) if len(unseen) else None
-    return (
-        model if final else None,
-        spoken,
-        [str(note.message).strip().partition("\n")[0].rstrip(":") for note in caught],
-    )
+        model.fit(rows_of(job.features, known), y[known], **(arguments or {}))
+        if len(unseen):
+            spoken = as_column(job.name, job.expert.predict(model, rows_of(job.features, unseen)))
+    said = [str(note.message).strip().partition("\n")[0].rstrip(":") for note in caught]
+    return model if final else None, spoken, said
 
 
 def _assemble(name: str, expert: Trained, parts: list[tuple[Ints, Any]], course: Course) -> Any:

@@ -4,14 +4,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from mes.arrays import Floats, Ints
+from mes.arrays import Floats
 from mes.errors import warn
 from mes.reject.base import Threshold, Trial
 from mes.reject.reserved import HOLDOUT_DOC, as_counts
 from mes.rule import option
 from mes.ties import sweep
 
-_STARTS = 6
+_STARTS = (1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1)
 
 
 def upper_bound(errors: Floats, accepted: Floats, risk: float) -> Floats:
@@ -25,9 +25,10 @@ def upper_bound(errors: Floats, accepted: Floats, risk: float) -> Floats:
 class Guarantee(Threshold):
     """The most coverage whose error among accepted samples is at most `max_error`, at a stated confidence.
 
-    The search is fixed-sequence testing from a few starts. From each it moves to more coverage for as
-    long as the bound holds, so only a walk's first wrong step can break the promise, and the starts alone
-    share the risk. They depend on the number of rows, never on the errors. Ties are accepted whole.
+    The search is fixed-sequence testing with fallback. The risk 1 − confidence is shared among a few fixed
+    coverages. From each, a walk moves to more coverage for as long as the bound holds, so only its first
+    wrong step can break the promise; a walk that reaches the next start hands its share on. Ties are
+    accepted whole.
     """
 
     reads_support: ClassVar[bool] = False
@@ -44,24 +45,27 @@ class Guarantee(Threshold):
         thresholds, rejected = sweep(trial.ranked(trial.belief.score), weight, weight * wrong)
         # From here on, in the order of growing coverage.
         thresholds, (accepted, errors) = thresholds[::-1], (rejected[:, -1:] - rejected)[:, ::-1]
-        starts = self._starts(accepted)
-        bounds = upper_bound(errors, accepted, (1 - self.confidence) / len(starts))
-        failures = np.append(np.flatnonzero(bounds > self.max_error), len(bounds))
-        ends = failures[np.searchsorted(failures, starts)]
+        best, self.bound_, self.certified_ = self._walk(accepted, errors)
         self.rows_ = float(weight.sum())
-        self.certified_ = bool((ends > starts).any())
-        best = (ends[ends > starts].max() - 1) if self.certified_ else starts[bounds[starts].argmin()]
-        self.bound_, self.coverage_ = float(bounds[best]), float(accepted[best] / self.rows_)
+        self.coverage_ = float(accepted[best] / self.rows_)
         if not self.certified_:
             warn(self.summary())
         return float(thresholds[best]) if self.certified_ else np.inf
 
-    def _starts(self, accepted: Floats) -> Ints:
-        """Positions spread from the fewest rows that could pass with no error at all, up to every row."""
-        fewest = np.log((1 - self.confidence) / _STARTS) / np.log1p(-self.max_error)
-        most = max(accepted[-1], 1.0)
-        sizes = np.geomspace(min(max(fewest, most / 32), most), most, _STARTS)
-        return np.unique(np.minimum(np.searchsorted(accepted, sizes), len(accepted) - 1))
+    def _walk(self, accepted: Floats, errors: Floats) -> tuple[int, float, bool]:
+        """The last certified position and its bound; or else the start with the least bound."""
+        sizes = max(accepted[-1], 1.0) * np.array(_STARTS)
+        starts = np.unique(np.minimum(np.searchsorted(accepted, sizes), len(accepted) - 1)).tolist()
+        share, carried = (1 - self.confidence) / len(starts), 0.0
+        certified, offers = None, []
+        for start, stop in zip(starts, [*starts[1:], len(accepted)], strict=True):
+            bounds = upper_bound(errors[start:stop], accepted[start:stop], share + carried)
+            passed = int(np.append(bounds > self.max_error, True).argmax())
+            carried = share + carried if passed == len(bounds) else 0.0
+            offers.append((float(bounds[0]), start))
+            if passed:
+                certified = start + passed - 1, float(bounds[passed - 1]), True
+        return certified or (min(offers)[1], min(offers)[0], False)
 
     def summary(self) -> str:
         basis = f"{100 * self.confidence:g}% confidence on {self.rows_:,.0f} held-out rows"

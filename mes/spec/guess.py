@@ -59,7 +59,7 @@ def guess_spec(table: Samples, label: str | None) -> tuple[dict[str, Any], dict[
     features = [name for name in rest if not table.is_text(name) and not _named([name], _ID)]
     if not experts and not features:
         raise MesError(
-            f"{table.origin} has neither experts' answers nor numeric features beside {label!r}. Check --label."
+            f"{table.origin} has no experts' answers or numeric features beside {label!r}. Check --label."
         )
     if not experts:
         experts = _trained_experts(None if features == rest else features)
@@ -79,9 +79,7 @@ def _label(table: Samples) -> tuple[str, str]:
         if 1 < len(table.categories(name).values) <= min(len(table) / 5, MAX_CLASSES)
     ]
     if not few:
-        raise MesError(
-            f"cannot tell which of {listing(names)} in {table.origin} is the true class. Name it with --label."
-        )
+        raise MesError(f"{table.origin}: which of {listing(names)} is the true class? Name it with --label.")
     return few[0], "by its place and its few values. If that is wrong, name it with --label"
 
 

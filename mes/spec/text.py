@@ -18,6 +18,7 @@ MAX_DEPTH = 40
 MAX_VALUES = 500_000
 
 Key = tuple[str | int, ...]
+Entries = dict[str, tuple[yaml.ScalarNode, yaml.Node]]
 _NAMES = {"classes", "label", "id", "group", "weight", "column", "columns", "confidence", "features"}
 _NAMES |= {"names", "map", "name"}
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
@@ -46,7 +47,7 @@ def read_text(path: Path) -> str:
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
+        line = len(data[: error.start + 1].splitlines())
         raise MesError(
             f"{path}, line {line}: the encoding is not UTF-8 or UTF-16. Save it as UTF-8."
         ) from error
@@ -75,7 +76,7 @@ class Document:
             ) from error
         except (yaml.YAMLError, ValueError, OverflowError) as error:
             raise MesError(f"{origin} is not YAML text ({error}). Save it as plain UTF-8.") from error
-        self.value = None if root is None else self._build(root, (), verbatim=False)
+        self.value: Any = None if root is None else self._build(root, (), verbatim=False)
 
     def line(self, key: Key) -> int:
         """The line of a key, or of the nearest key above it that the text has."""
@@ -127,11 +128,12 @@ class Document:
             mapping[own] = self._build(value, (*key, name), verbatim or names)
         return mapping
 
-    def _entries(self, node: yaml.Node, depth: int) -> dict[str, tuple[yaml.ScalarNode, yaml.Node]]:
+    def _entries(self, node: yaml.Node, depth: int) -> Entries:
         """A mapping's pairs, with those that `<<` merges in."""
         if not isinstance(node, yaml.MappingNode):
             raise self._error(node.start_mark.line, "<< merges a mapping. Give it an alias of one.")
-        merged, own = {}, dict[str, tuple[yaml.ScalarNode, yaml.Node]]()
+        merged: Entries = {}
+        own: Entries = {}
         for label, value in node.value:
             self._spend(label, depth)
             if not isinstance(label, yaml.ScalarNode):

@@ -43,7 +43,7 @@ def check_size(sizes: dict[str, int], path: object) -> int:
 
 def unpacked_sizes(members: dict[str, bytes]) -> dict[str, int]:
     """The size of each member, looking inside those that are archives themselves."""
-    sizes = {}
+    sizes: dict[str, int] = {}
     for name, data in members.items():
         if name.endswith(".skops"):
             with zipfile.ZipFile(io.BytesIO(data)) as inner:

@@ -1,0 +1,90 @@
+"""A real Dask cluster on loopback gives the single-process result, also when it loses a worker."""
+
+import os
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from distributed import LocalCluster
+
+import mes
+from tests.simulation import assert_same, blobs, write_csv
+
+# Each call in a worker is logged. Once armed, the fourth ends its process, as a lost machine would.
+OWN_CODE = """\
+import os, pathlib
+from sklearn.naive_bayes import GaussianNB
+HERE = pathlib.Path(__file__).parent
+def tick():
+    if str(os.getpid()) == (HERE / "client").read_text():
+        return
+    with (HERE / "calls").open("a") as log:
+        log.write(f"{os.getpid()}\\n")
+    if len((HERE / "calls").read_text().split()) >= 4:
+        try:
+            (HERE / "armed").unlink()
+        except FileNotFoundError:
+            return
+        os._exit(1)
+class Mortal(GaussianNB):
+    def predict_proba(self, X):
+        tick()
+        return super().predict_proba(X)
+"""
+SPEC = """\
+data: {train: train.csv, label: y, id: id}
+experts:
+  own: {estimator: mortal.Mortal}
+  forest: {estimator: sklearn.ensemble.RandomForestClassifier, params: {n_estimators: 5}}
+costs: {correct: 1, reject: 3, error: 18}
+cv: 8
+"""
+
+
+def columns(rows, seed):
+    X, y = blobs(rows, seed=seed)
+    return {"id": range(seed * rows, (seed + 1) * rows), "y": y} | {
+        f"x{at}": column for at, column in enumerate(X.T)
+    }
+
+
+@pytest.fixture
+def cluster(tmp_path, monkeypatch):
+    (tmp_path / "mortal.py").write_text(OWN_CODE)
+    (tmp_path / "client").write_text(str(os.getpid()))
+    monkeypatch.syspath_prepend(tmp_path)
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **options) as running:
+        yield running.scheduler_address
+
+
+@pytest.mark.filterwarnings("ignore:Port|Large object")
+def test_training_and_predicting_on_two_workers(cli, cluster, tmp_path):
+    (tmp_path / "spec.yaml").write_text(SPEC)
+    write_csv(tmp_path / "train.csv", columns(300, 0))
+    (tmp_path / "parts").mkdir()
+    for part in range(12):
+        pq.write_table(pa.table(columns(50, part)), tmp_path / "parts" / f"part.{part}.parquet")
+    assert cli("fit", "spec.yaml", "-o", "alone.mes").code == 0
+    assert cli("predict", "alone.mes", "parts", "-o", "alone.parquet", "--trust").code == 0
+    alone, wanted = mes.load("alone.mes", trust=True).decide("parts"), pq.read_table("alone.parquet")
+    assert wanted["id"].to_pylist() == list(range(600))
+
+    def on_cluster(lose_a_worker, *arguments):
+        (tmp_path / "calls").write_text("")
+        if lose_a_worker:
+            (tmp_path / "armed").touch()
+        outcome = cli(*arguments, "--scheduler", cluster)
+        assert outcome.code == 0, outcome.err
+        assert len((tmp_path / "calls").read_text().split()) >= 8
+        assert not (tmp_path / "armed").exists()
+
+    for lose_a_worker in (False, True):
+        on_cluster(lose_a_worker, "fit", "spec.yaml", "-o", "far.mes", "--jobs", "-1")
+        assert_same(mes.load("far.mes", trust=True).decide("parts"), alone)
+        on_cluster(lose_a_worker, "predict", "far.mes", "parts", "-o", "far.parquet", "--trust")
+        assert pq.read_table("far.parquet").equals(wanted)
