@@ -1,0 +1,116 @@
+"""A scikit-learn expert as a chain of stages. Each step is converted alone, so that one which needs
+float32 does not force it on the others, and one which cannot be converted is named."""
+
+import copy
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import onnx
+from skl2onnx import convert_sklearn, get_model_alias
+from skl2onnx.common._registration import get_converter
+from skl2onnx.common.data_types import DoubleTensorType, FloatTensorType
+from sklearn.compose import ColumnTransformer
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+from sklearn.pipeline import Pipeline
+
+from mes.adapters.estimator import Estimator
+from mes.arrays import Array
+from mes.errors import MesError
+from mes.export.graph import OPSETS
+from mes.export.stages import Form, Stage, choose, probe_rows
+from mes.export.tensor import Tensor, encode, stack
+from mes.export.twins import twin
+
+_METHODS = {"posteriors": "predict_proba", "scores": "decision_function", "label": "predict"}
+
+
+def estimator_stages(expert: Estimator, width: int) -> tuple[list[Stage], list[Any]]:
+    """The stages, and the classes in the expert's own spelling."""
+    steps = [step for part in (*expert.steps_, expert.model_) for step in _flatten(part)]
+    methods = ["transform"] * (len(steps) - 1) + [_METHODS[expert.output or "label"]]
+    stages: list[Stage] = []
+    for step, method in zip(steps, methods, strict=True):
+        rows = probe_rows(step, stages[-1].results if stages else np.empty((0, width)))
+        try:
+            _refuse_unknown(step, method)
+            forms = _forms(step, method, rows.shape[1])
+            stages.append(
+                choose(forms, partial(_run, step, method), rows, isinstance(step, ColumnTransformer))
+            )
+        except MesError as error:
+            raise MesError(f"{type(step).__name__} cannot be converted ({error})") from error
+    own = np.asarray(steps[-1].classes_).tolist()
+    return stages, own if expert.output == "label" else expert.classes or own
+
+
+def _flatten(step: Any) -> Iterator[Any]:
+    if type(step) is Pipeline:
+        for _, inner in step.steps:
+            yield from _flatten(inner)
+    elif type(step) in (GridSearchCV, RandomizedSearchCV):
+        yield from _flatten(step.best_estimator_)
+    elif step not in (None, "passthrough"):
+        yield step
+
+
+def _refuse_unknown(step: Any, method: str) -> None:
+    try:
+        get_model_alias(type(step))
+    except RuntimeError:
+        raise MesError("skl2onnx has no converter for it") from None
+    if method != "transform" and not hasattr(step, "classes_"):
+        raise MesError("it is no classifier")
+
+
+def _run(step: Any, method: str, rows: Any) -> Array:
+    if isinstance(step, ColumnTransformer) and hasattr(step, "feature_names_in_"):
+        import pandas as pd
+
+        rows = pd.DataFrame(rows, columns=step.feature_names_in_)
+    if method == "decision_function" and hasattr(step, "class_scores"):
+        method = "class_scores"  # what the expert reads; a conversion must equal that
+    results = getattr(step, method)(rows)
+    return (results[:, None] == step.classes_).argmax(axis=1) if method == "predict" else results
+
+
+def _forms(step: Any, method: str, width: int) -> list[Form]:
+    forms = [Form(partial(_converted, step, method, width, double), double) for double in (True, False)]
+    return [Form(build, True), *forms] if (build := twin(step, method)) else forms
+
+
+def _converted(step: Any, method: str, width: int, double: bool, features: Tensor) -> Tensor:
+    step = _by_position(step) if isinstance(step, ColumnTransformer) else step
+    allowed = get_converter(get_model_alias(type(step))).get_allowed_options() or {}
+    wanted = {"zipmap": False, "raw_scores": method == "decision_function"}
+    model = convert_sklearn(
+        step,
+        initial_types=[("rows", (DoubleTensorType if double else FloatTensorType)([None, width]))],
+        target_opset=OPSETS,
+        options={id(step): {key: value for key, value in wanted.items() if key in allowed}},
+    )
+    output = model.graph.output[0 if method == "predict" else -1]
+    dtype = onnx.helper.tensor_dtype_to_np_dtype(output.type.tensor_type.elem_type)
+    result = features.T.astype(float if double else np.float32).through(model, output.name, dtype)
+    if method == "predict":
+        spell, words = (str, result) if dtype.kind == "O" else (int, result.astype(np.int64))
+        places = {spell(label): place for place, label in enumerate(step.classes_)}
+        return stack([encode(words.apply("Reshape", [-1]), places, -1).astype(float)])
+    values = result.apply("Flatten").astype(float).T
+    return values.take([-1]) if method == "decision_function" and len(step.classes_) == 2 else values
+
+
+def _by_position(step: Any) -> Any:
+    """A ColumnTransformer that names no columns, as the graph has one matrix for them all."""
+    places = {name: place for place, name in enumerate(getattr(step, "feature_names_in_", ()))}
+    numbered = copy.copy(step)
+    numbered.transformers_ = [
+        (
+            name,
+            part,
+            columns if isinstance(columns, slice) else [places.get(c, c) for c in np.ravel(columns).tolist()],
+        )
+        for name, part, columns in step.transformers_
+    ]
+    return numbered

@@ -1,0 +1,87 @@
+"""The reject rules and candidate rules in a graph."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mes.arrays import TIE, Floats
+from mes.export.reliability import Belief, first_best, psi, softplus
+from mes.export.tensor import Tensor, exp, log, one_hot, safe_log, where
+from mes.reject.base import Threshold
+from mes.reject.budget import RejectRate
+from mes.reject.chow import Chow
+from mes.reject.conformal import Conformal
+from mes.reject.cost import CostOptimal
+from mes.reject.guarantee import Guarantee
+from mes.reject.ha import Ha
+from mes.reject.least_cost import LeastCost
+from mes.reject.none import NoReject
+from mes.reject.top_n import TopN
+from mes.reject.winner import WD, WR
+
+Verdict = tuple[Tensor, Tensor]
+"""(n,) the class that is decided, and whether it is accepted."""
+
+
+def _above(scores: Tensor, threshold: float | Floats) -> Tensor:
+    return scores > threshold + TIE
+
+
+def _threshold(rule: Threshold, belief: Belief) -> Verdict:
+    return belief.winner, _above(belief.score, rule.threshold_)
+
+
+def _chow(rule: Chow, belief: Belief) -> Verdict:
+    return belief.winner, _above(belief.a, rule.threshold_)
+
+
+def _least_cost(rule: LeastCost, belief: Belief) -> Verdict:
+    posteriors = exp(belief.log_posteriors)
+    risks = rule.decided_.T @ posteriors
+    return first_best(-risks), risks.min() <= (rule.rejected_[:, None] * posteriors).sum() + TIE
+
+
+def _wr(rule: WR, belief: Belief) -> Verdict:
+    if rule.raw_:
+        (raw,) = belief.raw
+        return first_best(raw), _above(-safe_log(1 - raw.max()), rule.threshold_)
+    return belief.winner, _above(belief.a, rule.threshold_)
+
+
+def _wd(rule: WD, belief: Belief) -> Verdict:
+    label, accepted = _wr(rule, belief)
+    if rule.raw_:
+        best = belief.raw[0].first(2, largest=True)[0]
+        difference = -safe_log(1 - best.take(0) + best.take(1))
+    else:
+        difference = belief.a - softplus(log(psi(belief.a)) - belief.b + belief.a)
+    return label, accepted & _above(difference, rule.difference_threshold_)
+
+
+def _ha(rule: Ha, belief: Belief) -> Tensor:
+    return _above(belief.log_posteriors, rule.log_t_) | one_hot(belief.winner, belief.n_classes)
+
+
+def _conformal(rule: Conformal, belief: Belief) -> Tensor:
+    return ~_above(-belief.log_posteriors, rule.limits_[:, None]) | one_hot(belief.winner, belief.n_classes)
+
+
+def _top_n(rule: TopN, belief: Belief) -> Tensor:
+    rest = belief.support
+    for _ in range(min(rule.n, belief.n_classes)):
+        rest = where(one_hot(first_best(rest), belief.n_classes), -np.inf, rest)
+    return rest.equals(-np.inf)
+
+
+VERDICTS: dict[type, Callable[[Any, Belief], Verdict]] = {
+    Chow: _chow,
+    CostOptimal: _threshold,
+    Guarantee: _threshold,
+    LeastCost: _least_cost,
+    NoReject: _threshold,
+    RejectRate: _threshold,
+    WD: _wd,
+    WR: _wr,
+}
+LISTS: dict[type, Callable[[Any, Belief], Tensor]] = {Conformal: _conformal, Ha: _ha, TopN: _top_n}

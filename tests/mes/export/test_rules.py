@@ -1,0 +1,128 @@
+"""Every rule under onnxruntime against `decide`."""
+
+import numpy as np
+import onnx
+import pytest
+
+import mes
+from mes.combine import COMBINERS
+from mes.reject import CANDIDATES, REJECTORS
+from mes.reliability import OPERATORS
+
+pytestmark = pytest.mark.filterwarnings("ignore::mes.MesWarning")
+
+COSTS = {"correct": 1, "reject": 2, "error": 7}
+PANELS = {
+    "labels": ["label"] * 4,
+    "posteriors": ["posteriors"] * 3,
+    "scores": ["scores", "bounded"],
+    "mixed": ["posteriors", "label", "confidence", "scores", "label"],
+}
+VARIANTS = [
+    {"rule": "majority", "absolute": True},
+    {"rule": "bayes", "smoothing": 0, "priors": [0.7, 0.3, 0.0], "floor": 1e-300},
+]
+OPTIONS = {
+    "reject_rate": {"max_reject": 0.3},
+    "guarantee": {"max_error": 0.3, "confidence": 0.6},
+    "ha": {"mean_classes": 1.5},
+    "top_n": {"n": 2},
+    "conformal": {"coverage": 0.9, "per_class": True},
+}
+
+
+def both_samples(export, recorded, kinds, count=3, **options):
+    """Check the rows that set the threshold, and new ones."""
+    outputs, y, feed, stated = recorded(kinds, count)
+    exported = export(mes.Engine(kinds=stated, **{"costs": COSTS, "cv": None} | options).fit(outputs, y))
+    new, _, new_feed, _ = recorded(kinds, count, seed=1)
+    exported.check(new, new_feed)
+    return exported.model, exported.check(outputs, feed)
+
+
+@pytest.mark.parametrize("panel", PANELS)
+@pytest.mark.parametrize("combiner", [*COMBINERS.rules, *VARIANTS], ids=str)
+def test_each_combiner_under_each_operator(export, recorded, combiner, panel):
+    at_threshold = 0
+    for operator in OPERATORS:
+        reject = {"rule": "reject_rate", "max_reject": 0.6}
+        engine, decision = both_samples(
+            export, recorded, PANELS[panel], combiner=combiner, reliability=operator, reject=reject
+        )
+        at_threshold += (np.abs(decision.reliability - engine.threshold_) < 1e-12).sum()
+    assert at_threshold or combiner in ("min", "max"), "no ψ met the threshold, so that case went untested"
+
+
+@pytest.mark.parametrize("count", [2, 7])
+@pytest.mark.parametrize("combiner", COMBINERS.rules)
+def test_other_numbers_of_classes_with_temperatures(export, recorded, combiner, count):
+    both_samples(export, recorded, PANELS["mixed"], count, combiner=combiner, calibrate=True)
+
+
+@pytest.mark.parametrize(
+    "kinds", [PANELS["labels"], PANELS["mixed"], ["posteriors"], ["bounded"], ["confidence"]], ids=str
+)
+@pytest.mark.parametrize("rule", REJECTORS.rules)
+def test_each_reject_rule(export, recorded, rule, kinds):
+    _, decision = both_samples(export, recorded, kinds, reject={"rule": rule, **OPTIONS.get(rule, {})})
+    assert decision.rejected[0]
+    assert not decision.rejected.all() or len(kinds) == 1
+
+
+@pytest.mark.parametrize("combiner", ["bayes", "majority", "mean"])
+@pytest.mark.parametrize("rule", CANDIDATES.rules)
+def test_each_candidate_rule(export, recorded, rule, combiner):
+    candidates = {"rule": rule, **OPTIONS[rule]}
+    _, decision = both_samples(export, recorded, PANELS["mixed"], 5, combiner=combiner, candidates=candidates)
+    assert 1 < decision.candidates.sum(axis=1).mean() < 5
+
+
+@pytest.mark.parametrize("t", [0, 0.25, 0.5, 1])
+def test_a_posterior_equal_to_chows_threshold(export, recorded, t):
+    options = {
+        "combiner": "mean",
+        "reject": {"rule": "chow", "t": t},
+        "candidates": {"rule": "ha", "t": t / 2},
+    }
+    both_samples(export, recorded, ["posteriors"], **options)
+
+
+def test_least_cost_may_decide_another_class_than_the_likeliest(export, recorded):
+    costs = {"reject": 3, "matrix": [[0, 30, 30], [4, 0, 4], [4, 4, 0]]}
+    engine, decision = both_samples(export, recorded, PANELS["mixed"], reject="least_cost", costs=costs)
+    assert (decision.label != engine.posteriors(recorded(PANELS["mixed"])[0]).argmax(axis=1)).any()
+
+
+@pytest.mark.parametrize("operator", OPERATORS)
+def test_rows_whose_psi_is_saturated_keep_their_order(export, recorded, operator):
+    reject = {"rule": "reject_rate", "max_reject": 0.5}
+    _, decision = both_samples(
+        export, recorded, ["posteriors"] * 40, combiner="product", reliability=operator, reject=reject
+    )
+    assert set(decision.rejected[decision.reliability == 1]) == {False, True}
+
+
+def test_bks_with_more_joint_answers_than_an_integer_counts(export, recorded):
+    both_samples(export, recorded, ["label"] * 40, 5, combiner="bks")
+
+
+def test_the_graph_is_standard(export, recorded):
+    outputs, y, _, stated = recorded(PANELS["mixed"])
+    exported = export(mes.Engine(kinds=stated, candidates={"rule": "top_n", "n": 2}).fit(outputs, y))
+    onnx.checker.check_model(exported.proto, full_check=True)
+    assert exported.proto.ir_version == 8
+    assert {entry.domain: entry.version for entry in exported.proto.opset_import} == {"": 17, "ai.onnx.ml": 3}
+    assert exported.types == {
+        "posteriors0": ("tensor(double)", ["N", 3]),
+        "label1": ("tensor(int64)", ["N"]),
+        "confidence2": ("tensor(int64)", ["N"]),
+        "confidence2_confidence": ("tensor(double)", ["N"]),
+        "scores3": ("tensor(double)", ["N", 3]),
+        "label4": ("tensor(int64)", ["N"]),
+    }
+    assert [(entry.name, entry.type, entry.shape) for entry in exported.session.get_outputs()] == [
+        ("label", "tensor(int64)", ["N"]),
+        ("rejected", "tensor(bool)", ["N"]),
+        ("reliability", "tensor(double)", ["N"]),
+        ("candidates", "tensor(bool)", ["N", 3]),
+    ]
