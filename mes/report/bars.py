@@ -12,6 +12,7 @@ from mes.report.canvas import (
     FULL,
     GRID,
     INK,
+    MOST_NAMED,
     MUTED,
     RIGHT,
     WRONG,
@@ -23,7 +24,6 @@ from mes.report.canvas import (
 from mes.report.subjects import Scored, accuracies, comparison_of, evaluation_of, finalists
 from mes.report.words import cost, name, percent
 
-MOST_ROWS = 30
 _REFERENCE_EXPERTS = 3
 
 
@@ -44,7 +44,7 @@ def _figures(ax: Axes, texts: Sequence[str]) -> None:
 def plot_experts(result: Scored, ax: Axes | None = None) -> Axes:
     """The share of samples that the combination and the 30 best experts get right, without rejecting."""
     result = evaluation_of(result)
-    names = list(accuracies(result))[:MOST_ROWS]
+    names = list(accuracies(result))[:MOST_NAMED]
     right = np.array([result.zero_reject_accuracy, *(result.experts[expert] for expert in names)])
     answered = np.array([1.0, *(result.answer_rates[expert] for expert in names)])
     ax, rows = _rows(ax, ["Combination", *names]), np.arange(len(right))
@@ -92,7 +92,7 @@ def plot_drop_costs(result: Comparison, ax: Axes | None = None) -> Axes:
     names = sorted((expert for expert in costs if costs[expert] is not None), key=lambda e: -costs[e])
     if not names:
         raise MesError("no expert can be dropped from this ensemble. Compare one that has more experts.")
-    half, shortened = MOST_ROWS // 2, len(names) > MOST_ROWS
+    half, shortened = MOST_NAMED // 2, len(names) > MOST_NAMED
     if shortened:
         names = names[:half] + names[-half:]
     ax, values = _rows(ax, names), [costs[expert] for expert in names]

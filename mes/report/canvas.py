@@ -15,7 +15,8 @@ RIGHT, WRONG = "#0072b2", "#d55e00"
 INK, MUTED, FAINT, GRID = "#1c2430", "#66707d", "#c3c9d1", "#e9ecf0"
 HALF, FULL = 4.4, 9.0
 """The widths of the page's columns, in inches."""
-_MOST_NAMES = 40
+MOST_NAMED = 30
+"""The most experts that a plot shows, and the most classes that it names."""
 
 
 def prepared(ax: Axes | None, width: float = HALF, height: float = 3.3, *, grid: str = "both") -> Axes:
@@ -28,7 +29,7 @@ def prepared(ax: Axes | None, width: float = HALF, height: float = 3.3, *, grid:
     ax.set_axisbelow(True)
     for axis in (ax.xaxis, ax.yaxis):
         axis.grid(False)
-        if grid in ("both", axis.axis_name):  # type: ignore[attr-defined]
+        if grid in ("both", axis.axis_name):
             axis.grid(True, color=GRID, linewidth=0.8)
     return ax
 
@@ -38,9 +39,9 @@ def in_percent(*axes: Axis) -> None:
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(100 * value, 8):g}%"))
 
 
-def name_ticks(axis: Axis, names: Sequence[Any], room: int = 28, **style: Any) -> None:
-    """Users' names at 0, 1, 2, ... as plain text; of very many, every so many."""
-    at = range(0, len(names), -(-len(names) // _MOST_NAMES))
+def name_ticks(axis: Axis, names: Sequence[Any], room: int, *, step: int = 1, **style: Any) -> None:
+    """Users' names at 0, 1, 2, ... as plain text, never as mathematics."""
+    at = range(0, len(names), step)
     axis.set_ticks(at, [name(names[i], room) for i in at], parse_math=False, usetex=False, **style)
 
 

@@ -5,12 +5,23 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, to_rgb
+from matplotlib.colors import Colormap, LinearSegmentedColormap, to_rgb
 from matplotlib.image import AxesImage
 
 from mes.arrays import Floats
 from mes.comparison.results import Comparison
-from mes.report.canvas import FULL, HALF, INK, MUTED, RIGHT, WRONG, in_percent, name_ticks, prepared
+from mes.report.canvas import (
+    FULL,
+    HALF,
+    INK,
+    MOST_NAMED,
+    MUTED,
+    RIGHT,
+    WRONG,
+    in_percent,
+    name_ticks,
+    prepared,
+)
 from mes.report.subjects import Scored, accuracies, best_first, comparison_of, evaluation_of
 from mes.report.words import amount, cost, name, number, prices
 
@@ -19,7 +30,7 @@ FEW_CELLS = 12
 _NO_DATA = "#f1f2f4"
 
 
-def _scale(*colors: str) -> LinearSegmentedColormap:
+def _scale(*colors: str) -> Colormap:
     return LinearSegmentedColormap.from_list("mes", colors).with_extremes(bad=_NO_DATA)
 
 
@@ -29,7 +40,7 @@ def tints(confusion: Floats) -> Floats:
     Depth follows the root of the share of the true class, with a floor so that a lone error still shows.
     """
     share = confusion / np.maximum(confusion.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-    hue = np.where(np.eye(*confusion.shape, dtype=bool)[..., None], to_rgb(RIGHT), to_rgb(WRONG))
+    hue = np.where(np.eye(len(share), len(share) + 1, dtype=bool)[..., None], to_rgb(RIGHT), to_rgb(WRONG))
     hue[:, -1] = to_rgb(MUTED)
     depth = np.where(share > 0, 0.14 + 0.86 * np.sqrt(share), 0.0)
     return 1 - depth[..., None] * (1 - hue)
@@ -37,24 +48,24 @@ def tints(confusion: Floats) -> Floats:
 
 def dark(colors: Floats) -> Any:
     """Where white text reads better than black."""
-    return colors[..., :3] @ [0.2126, 0.7152, 0.0722] < 0.5
+    return colors[..., :3] @ [0.2126, 0.7152, 0.0722] < 0.54
 
 
 def _square(ax: Axes | None, side: int) -> Axes:
-    size = (HALF, 3.8) if side <= FEW_CELLS else (FULL, min(4 + 0.12 * side, 8.0))
+    size = (HALF, min(1.2 + 0.45 * side, 3.8)) if side <= FEW_CELLS else (FULL, min(3.5 + 0.12 * side, 8.0))
     return prepared(ax, *size, grid="")
 
 
 def _grid(ax: Axes, cells: Floats, rows: Sequence[Any], columns: Sequence[Any], **style: Any) -> AxesImage:
-    image = ax.imshow(cells, interpolation="none", **({"aspect": "auto"} | style))
+    image = ax.imshow(cells, interpolation="none", aspect="auto", origin="upper", **style)
     few = len(rows) <= FEW_CELLS
     room = 16 if few else 28
     widths = [len(name(column, room)) for column in columns]
-    # The last label has room to its right.
-    upright = max(widths[:-1], default=0) * min(len(columns), 40) <= (36 if few else 120)
+    step = -(-len(rows) // MOST_NAMED)
+    upright = max(widths) * len(columns) / step <= (40 if few else 110)
     turned = {} if upright else {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-    name_ticks(ax.yaxis, rows, room)
-    name_ticks(ax.xaxis, columns, room, **turned)
+    name_ticks(ax.yaxis, rows, room, step=step)
+    name_ticks(ax.xaxis, columns, room, step=step, **turned)
     ax.spines[:].set_visible(False)
     return image
 
@@ -82,7 +93,7 @@ def plot_confusion(result: Scored, ax: Axes | None = None) -> Axes:
     cells, classes = details.confusion, details.classes
     ax = _square(ax, len(classes))
     image = _grid(ax, tints(cells), classes, classes)
-    ax.axvline(len(classes) - 0.5, color="white", linewidth=2 if len(classes) <= 40 else 0.5)
+    ax.axvline(len(classes) - 0.5, color="white", linewidth=2 if len(classes) <= MOST_NAMED else 0.5)
     ax.annotate(
         "rejected",
         (len(classes), -0.5),
@@ -93,7 +104,7 @@ def plot_confusion(result: Scored, ax: Axes | None = None) -> Axes:
         size="small",
         annotation_clip=False,
     )
-    if len(classes) <= 30:
+    if len(classes) <= MOST_NAMED:
         _write(ax, image, np.where(cells > 0, cells, np.nan), _brief)
     ax.set(xlabel="Decided class", ylabel="True class")
     return ax
@@ -105,10 +116,14 @@ def _brief(weight: float) -> str:
     return f"{weight / 1e3:.0f}k" if weight < 1e6 else f"{weight / 1e6:.3g}M"
 
 
+def _pairs(result: Scored, pairs: Any) -> tuple[Floats, list[str]]:
+    return best_first(result, pairs)[:MOST_NAMED, :MOST_NAMED], list(accuracies(result))[:MOST_NAMED]
+
+
 def plot_agreement(result: Scored, ax: Axes | None = None) -> Axes:
-    """How often two experts give the same answer, where both answer. The most accurate comes first."""
+    """How often two experts give the same answer, where both answer; for the 30 best, in order."""
     result = evaluation_of(result)
-    cells, names = best_first(result, result.details.agreement), list(accuracies(result))
+    cells, names = _pairs(result, result.details.agreement)
     ax = _square(ax, len(names))
     least = np.floor(10 * np.min(cells, where=~np.isnan(cells), initial=0.9)) / 10
     image = _grid(ax, cells, names, names, cmap=_scale("white", RIGHT), vmin=least, vmax=1)
@@ -120,9 +135,9 @@ def plot_agreement(result: Scored, ax: Axes | None = None) -> Axes:
 
 
 def plot_error_correlation(result: Scored, ax: Axes | None = None) -> Axes:
-    """The correlation of two experts' being wrong; out of fold for a comparison."""
+    """The correlation of two experts' being wrong, for the 30 best; out of fold for a comparison."""
     source = result if isinstance(result, Comparison) else evaluation_of(result).details
-    cells, names = best_first(result, source.error_correlation), list(accuracies(result))
+    cells, names = _pairs(result, source.error_correlation)
     ax = _square(ax, len(names))
     image = _grid(ax, cells, names, names, cmap=_scale(RIGHT, "white", WRONG), vmin=-1, vmax=1)
     if len(names) <= FEW_CELLS:
@@ -140,8 +155,8 @@ def plot_sweep(result: Comparison, ax: Axes | None = None) -> Axes:
     ax = prepared(ax, FULL, 0.8 + 0.24 * len(names), grid="")
     least = cells.min(axis=0)
     ratios = np.divide(cells, least, out=np.where(cells > least, 2.0, 1.0), where=least > 0)
-    image = _grid(ax, ratios, names, [""], cmap=_scale("white", WRONG), vmin=1, vmax=2.5)
-    name_ticks(ax.yaxis, names)
+    image = _grid(ax, ratios, names, [""], cmap=_scale("white", "#eaaf80"), vmin=1, vmax=2)
+    name_ticks(ax.yaxis, names, 44)
     ax.set_xticks(range(len(sweep)), [prices(at["costs"]).replace(", ", "\n") for at in sweep])
     ax.xaxis.tick_top()
     _write(ax, image, cells, cost)

@@ -2,17 +2,17 @@
 
 import os
 from collections.abc import Iterator
-from typing import Any
 
 import jinja2
 import numpy as np
 from matplotlib.colors import to_hex
 
+from mes.arrays import Floats
 from mes.comparison.results import Comparison
 from mes.errors import MesError
 from mes.files import atomic
 from mes.metrics.results import Estimate, Evaluation
-from mes.report import bars, curves, densities, matrices, pictures, subjects, words
+from mes.report import bars, canvas, curves, densities, matrices, pictures, subjects, words
 from mes.report.conclusion import conclude
 
 _TEMPLATES = {Evaluation: "evaluation.html", Estimate: "estimate.html", Comparison: "comparison.html"}
@@ -21,9 +21,8 @@ _TEMPLATES = {Evaluation: "evaluation.html", Estimate: "estimate.html", Comparis
 def write_report(result: Evaluation | Estimate | Comparison, path: str | os.PathLike[str]) -> None:
     """Write one HTML page that needs no other file, no network and no script."""
     if type(result) not in _TEMPLATES:
-        raise MesError(
-            f"cannot make a report of a {type(result).__name__}. Give the result of evaluate, estimate or compare."
-        )
+        kind = type(result).__name__
+        raise MesError(f"cannot make a report of a {kind}. Give the result of evaluate, estimate or compare.")
     page = _environment().get_template(_TEMPLATES[type(result)]).render(result=result)
     with atomic(path) as draft:
         draft.write_bytes(page.encode(errors="replace"))
@@ -47,6 +46,7 @@ def _environment() -> jinja2.Environment:
         pictures=pictures,
         subjects=subjects,
         conclude=conclude,
+        MOST_NAMED=canvas.MOST_NAMED,
         known=lambda values: bool(np.isfinite(np.array(values, float)).any()),
         shaded=_shaded,
         twins=_twins,
@@ -54,7 +54,7 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def _shaded(confusion: Any) -> Iterator[list[tuple[float, str, bool]]]:
+def _shaded(confusion: Floats) -> Iterator[list[tuple[float, str, bool]]]:
     """For each cell of each row: its weight, its colour, and whether that is dark."""
     for weights, colors in zip(confusion, matrices.tints(confusion), strict=True):
         yield [

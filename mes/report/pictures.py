@@ -45,5 +45,5 @@ def drawing(plot: Callable[[Any], Axes], result: Any) -> str:
 def thumbnail(colors: Floats) -> str:
     """A PNG with one pixel a cell, which is far quicker than a plot where there are hundreds."""
     file = io.BytesIO()
-    imsave(file, colors, format="png", origin="upper", metadata={"Software": None})
+    imsave(file, colors, format="png", origin="upper", metadata={"Software": "mes"})
     return _uri("png", file)

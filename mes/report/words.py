@@ -5,8 +5,6 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 NOTHING = "–"
 _SUPERSCRIPT = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 # Control characters, surrogates and unassigned code points are not allowed in an SVG.
@@ -16,7 +14,7 @@ _UNPRINTABLE = ("Cc", "Cs", "Cn", "Zl", "Zp")
 def number(value: float | None, form: str = ".3f") -> str:
     if value is None or math.isnan(value):
         return NOTHING
-    return format(value, form).replace("-", "−")
+    return format(value, form if form[0] == "+" else f"z{form}").replace("-", "−")
 
 
 def percent(value: float | None) -> str:
@@ -34,11 +32,11 @@ def percent(value: float | None) -> str:
 
 
 def cost(value: float | None, sign: str = "") -> str:
-    """Three decimals, or three digits for costs in very large or very small units."""
+    """Three decimals, but fewer for a large cost and enough for two digits of a small one."""
     if value is None or abs(value) < 1e-12:
-        return number(value and 0.0, ".0f")
-    decimals = 2 - math.floor(math.log10(abs(value)))
-    return number(value, f"{sign},.{3 if 2 <= decimals <= 5 else max(decimals, 0)}f")
+        return number(value, ".0f")
+    power = math.floor(math.log10(abs(value)))
+    return number(value, f"{sign},.{max(3, 1 - power) if power < 1 else max(3 - power, 0)}f")
 
 
 def amount(weight: float) -> str:
@@ -58,7 +56,7 @@ def reliability(score: float) -> str:
     """
     nines = max(score, 0.0) / math.log(10)
     if nines < 3.5:
-        return f"{-math.expm1(-max(score, 0.0)):.{3 + int(nines)}g}"
+        return f"{-math.expm1(-max(score, 0.0)):z.{3 + int(nines)}g}"
     power = math.ceil(nines - 1e-3)
     factor = f"{10 ** (power - nines):.2g}×".removeprefix("1×")
     return f"1−{factor}10⁻{str(power).translate(_SUPERSCRIPT)}"
@@ -84,5 +82,6 @@ def quoted(value: Any) -> str:
 def prices(costs: Mapping[str, Any]) -> str:
     """Costs by their keys in a spec."""
     return ", ".join(
-        f"{key} {value:g}" if np.isscalar(value) else f"{key} by class" for key, value in costs.items()
+        f"{key} {value:g}" if isinstance(value, int | float) else f"{key} by class"
+        for key, value in costs.items()
     )
