@@ -1,0 +1,10 @@
+# Mouchère and Anquetil: a threshold for each prototype, set without outliers.
+# No files are named here: `python -m benchmarks.mouchere --data FOLDER` supplies the UNIPEN tables.
+data: {label: symbol, group: writer}
+experts:
+  RBFN: {estimator: experts.RBFNetwork, output: label}
+combiner: majority  # of one, so the network decides
+foreign:
+  rule: amtl2
+  estimator: experts.RBFNetwork
+  accept: 0.9
