@@ -21,7 +21,7 @@ from mes.report.canvas import (
     name_ticks,
     prepared,
 )
-from mes.report.subjects import Scored, accuracies, comparison_of, evaluation_of, finalists
+from mes.report.subjects import Scored, accuracies, comparison_of, evaluation_of, finalists, soloists
 from mes.report.words import cost, name, percent
 
 _REFERENCE_EXPERTS = 3
@@ -64,8 +64,7 @@ def plot_experts(result: Scored, ax: Axes | None = None) -> Axes:
 def plot_ranking(result: Comparison, ax: Axes | None = None) -> Axes:
     """Excess cost over the leader's, with its 95% interval: combiners, the best experts and the oracle."""
     combiners = finalists(comparison_of(result))
-    *experts, oracle = result.references
-    references = [*experts[:_REFERENCE_EXPERTS], oracle]
+    references = [*soloists(result)[:_REFERENCE_EXPERTS], result.references[-1]]
     entries, leader = [*combiners, *references], combiners[0]
     suffixes = {"expert": " alone", "oracle": ""}
     ax = _rows(ax, [name(e.name, 34) + suffixes.get(e.kind, f" · {e.reliability}") for e in entries])

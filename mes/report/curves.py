@@ -76,7 +76,7 @@ def plot_calibration(result: Scored, ax: Axes | None = None) -> Axes:
     ax.plot([0, 1], [0, 1], "--", color=MUTED, linewidth=1, label="Calibrated")
     edges = np.linspace(0, 1, len(weight) + 1)
     ax.stairs(share, edges, fill=True, facecolor=GRID, edgecolor=FAINT, lw=0.6, label="Share of samples")
-    ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="Best posterior", ylabel="Right")
+    ax.set(xlim=(0, 1), ylim=(0, 1.03), xlabel="Best posterior", ylabel="Right")
     in_percent(ax.xaxis, ax.yaxis)
     key(ax)
     return ax

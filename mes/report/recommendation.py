@@ -1,8 +1,8 @@
 """What a comparison means, in plain words."""
 
 from mes.comparison.results import Comparison, Entry
-from mes.report.subjects import finalists
-from mes.report.words import cost, counted, prices, quoted
+from mes.report.subjects import finalists, soloists
+from mes.report.words import cost, counted, percent, prices, quoted
 
 _ROUNDING = 1e-9
 
@@ -12,7 +12,7 @@ def recommend(result: Comparison) -> tuple[str, list[str]]:
     leader, *others = finalists(result)
     least, named = leader.out_of_fold.excess_cost, quoted(leader.name)
     close = [entry for entry in others if entry.out_of_fold.behind[0] <= 0]
-    expert = next((entry for entry in result.references if entry.kind == "expert"), None)
+    expert = next(iter(soloists(result)), None)
     if not others:
         headline = f"{named} is the only combiner that ran"
     elif close:
@@ -24,28 +24,38 @@ def recommend(result: Comparison) -> tuple[str, list[str]]:
         headline += ". One expert alone is cheaper still"
     ranked = (
         f"On {counted(result.n, 'out-of-fold row')}, at costs of {prices(result.costs)}, {named} with the "
-        f"operator {leader.reliability} has an excess cost of {cost(least)} a sample."
+        f"operator {leader.reliability} rejects {percent(leader.out_of_fold.reject_rate)} and has an excess "
+        f"cost of {cost(least)} a sample."
     )
-    paragraphs = [f"{ranked} {_alone(expert)}" if expert else ranked, _tested(result)]
-    return f"{headline}.", paragraphs
+    if expert:
+        ranked += _alone(expert) + _more_accurate(result)
+    return f"{headline}.", [ranked, _tested(result)]
 
 
 def _alone(expert: Entry) -> str:
-    low, high = expert.out_of_fold.behind
+    own = expert.out_of_fold
+    low, high = own.behind
     verdict = "clearly more" if low > 0 else "clearly less" if high < 0 else "a gap that may be chance"
-    return (
-        f"The best expert, {quoted(expert.name)}, with a reject rule of its own costs "
-        f"{cost(expert.out_of_fold.excess_cost)}: {verdict}."
-    )
+    if own.reject_rate > 1 - _ROUNDING:
+        who = "No expert alone does better than rejecting everything, which"
+    else:
+        who = f"The cheapest expert, {quoted(expert.name)}, with a reject rule of its own"
+    return f" {who} costs {cost(own.excess_cost)}: {verdict}."
+
+
+def _more_accurate(result: Comparison) -> str:
+    best = max(soloists(result), key=lambda entry: entry.out_of_fold.accuracy)
+    theirs, own = best.out_of_fold.accuracy, result.ranking[0].out_of_fold.accuracy
+    if percent(theirs) == percent(own) or theirs < own:
+        return ""
+    return f" Without rejecting, {quoted(best.name)} is more accurate: {percent(theirs)} to {percent(own)}."
 
 
 def _tested(result: Comparison) -> str:
     own = result.ranking[0].test
     if own is None:
-        return (
-            "There are no test rows. The leader was picked for its low cost, so expect more on new samples."
-        )
-    rivals = [*finalists(result), *(entry for entry in result.references if entry.kind == "expert")]
+        return "There are no test rows. The leader was picked for its low cost, so new samples may cost more."
+    rivals = [*finalists(result), *soloists(result)]
     least, cheapest = min(
         ((entry.test.excess_cost, entry) for entry in rivals if entry.test), key=lambda pair: pair[0]
     )

@@ -57,6 +57,12 @@ def finalists(result: Comparison) -> list[Entry]:
     return list(best.values())
 
 
+def soloists(result: Comparison) -> list[Entry]:
+    """Each expert alone, the cheapest first. Those that reject everything tie, so accuracy comes next."""
+    experts = (entry for entry in result.references if entry.kind == "expert")
+    return sorted(experts, key=lambda e: (round(e.out_of_fold.excess_cost, 12), -e.out_of_fold.accuracy))
+
+
 class Mistake(NamedTuple):
     true: Any
     decided: Any

@@ -100,7 +100,7 @@ def test_a_comparison(compared, page):
 
 
 def test_an_estimate_is_called_one(soft, page):
-    estimate = soft.engine.estimate(soft.outputs)
+    estimate = dataclasses.replace(soft.engine.estimate(soft.outputs), warning=None)
     assert f"Wrong (estimate) {percent(estimate.estimated_error_rate)}" in page(estimate).text
 
 

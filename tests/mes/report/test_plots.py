@@ -150,7 +150,9 @@ def test_ranking_shows_each_combiner_once_then_the_references(compared):
     result = compared.result
     ax = report.plot_ranking(result)
     best = [next(e for e in result.ranking if e.name == name) for name in ("bayes", "majority")]
-    entries = sorted(best, key=result.ranking.index) + result.references
+    *experts, oracle = result.references
+    experts.sort(key=lambda e: (e.out_of_fold.excess_cost, -e.out_of_fold.accuracy))
+    entries = [*sorted(best, key=result.ranking.index), *experts, oracle]
     assert [label.split()[0] for label in names(ax.yaxis)] == [entry.name for entry in entries]
     costs = np.array([19 * e.out_of_fold.error_rate + 4 * e.out_of_fold.reject_rate for e in entries])
     assert_allclose(drawn(ax, "Out of fold").get_offsets()[:, 0], costs - costs[0], atol=1e-12)
