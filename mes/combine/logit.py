@@ -1,80 +1,96 @@
 """A conditional logit: one weight for each feature, shared by all classes, under Gaussian priors."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mes.arrays import Floats, Ints, log_normalise
 from mes.blocks import blocks
 
 _ROUNDS = 30
-_SETTLED = 0.01  # of log likelihood, summed over the rows
-_HYPER_WEIGHTS = 1.0  # the stated spread of a family counts as this many well-measured weights
+_SETTLED = 0.02  # of log likelihood, summed over the rows
+_NEGLIGIBLE = 1e-3  # the share of the curvature that the surest rows may take with them
+_STATED_SPREAD = 1.0  # counts as this many well-measured weights
 
 
-@dataclass(frozen=True)
-class Prior:
-    """Weight f is normal about `centre[f]`. The weights of a family share a spread, which is learned."""
+class Features:
+    """(F, K, n) values, and the centre and spread of the normal prior on each one's weight."""
 
-    centre: Floats
-    spread: Floats
-    family: Ints
-    """0 where the spread is fixed."""
+    def __init__(self, classes: int, rows: int, count: int) -> None:
+        self.values = np.zeros((count, classes, rows))
+        self.centre, self.spread = np.zeros(count), np.ones(count)
+        self.family = np.zeros(count, np.intp)
+        self._filled = 0
+
+    def reserve(self, count: int, *, spread: float, centre: float = 0.0, learned: bool = False) -> slice:
+        """The place of the next features. A `learned` spread is a first guess that they revise together."""
+        place = slice(self._filled, self._filled + count)
+        self.centre[place], self.spread[place] = centre, spread
+        self.family[place] = learned * (self.family.max() + 1)
+        self._filled += count
+        return place
+
+    def add(self, values: Floats, *, spread: float, centre: float = 0.0, learned: bool = False) -> slice:
+        place = self.reserve(len(values), spread=spread, centre=centre, learned=learned)
+        self.values[place] = values
+        return place
+
+    def support(self, weights: Floats) -> Floats:
+        return np.tensordot(weights, self.values, 1)
 
 
-def fit_logit(features: Floats, y: Ints, weight: Floats, prior: Prior, start: Floats | None = None) -> Floats:
-    """The (F,) most probable weights for (F, K, n) features, by Newton's method.
+def fit_logit(features: Features, y: Ints, weight: Floats, start: Floats | None = None) -> Floats:
+    """The (F,) most probable weights, by Newton's method.
 
-    Each round also moves the families' spreads to those of greatest marginal likelihood (MacKay 1992).
+    Each round also moves the learned spreads towards those of greatest marginal likelihood (MacKay 1992).
     """
-    rows, flat = np.arange(len(y)), features.reshape(len(features), -1)
-    weights = np.zeros(len(features)) if start is None else start
-    variance = prior.spread**2
-
-    def logs_at(weights: Floats) -> Floats:
-        return log_normalise((weights @ flat).reshape(-1, len(y)))
+    rows, centre, variance = np.arange(len(y)), features.centre, features.spread**2
+    weights = start if start is not None and start.shape == centre.shape else np.zeros(len(centre))
 
     def loss(weights: Floats, logs: Floats) -> float:
-        return float(((weights - prior.centre) ** 2 / variance).sum() / 2 - logs[y, rows] @ weight)
+        return float(((weights - centre) ** 2 / variance).sum() / 2 - logs[y, rows] @ weight)
 
-    logs = logs_at(weights)
+    logs = log_normalise(features.support(weights))
     for _ in range(_ROUNDS):
         shares = np.exp(logs)
-        curvature = _curvature(features, shares, weight)
+        curvature = _curvature(features.values, shares, weight)
         shares[y, rows] -= 1
-        pull = curvature @ (weights - prior.centre) - flat @ (shares * weight).ravel()
-        variance, offset = _spreads(curvature, pull, variance, prior)
-        step, before = prior.centre + offset - weights, loss(weights, logs)
-        for _ in range(30):
-            logs = logs_at(weights + step)
-            if loss(weights + step, logs) <= before:
+        pull = curvature @ (weights - centre) - np.tensordot(features.values, shares * weight, 2)
+        variance = _variances(features, curvature, pull, variance)
+        step = centre + np.linalg.solve(curvature + np.diag(1 / variance), pull) - weights
+        before, change = loss(weights, logs), features.support(step)
+        for size in 0.5 ** np.arange(40):
+            moved = weights + size * step, log_normalise(logs + size * change)
+            if loss(*moved) <= before:
+                weights, logs = moved
                 break
-            step /= 2
-        weights = weights + step
         if before - loss(weights, logs) < _SETTLED:
             break
     return weights
 
 
-def _curvature(features: Floats, shares: Floats, weight: Floats) -> Floats:
+def _curvature(values: Floats, shares: Floats, weight: Floats) -> Floats:
     """The Hessian of the log loss: the features' covariance over the classes, summed over the rows."""
-    count, classes, rows = features.shape
+    count, classes, _ = values.shape
+    doubt = weight * (1 - shares.max(axis=0))
+    order = doubt.argsort()
+    rows = np.sort(order[doubt[order].cumsum() >= _NEGLIGIBLE * doubt.sum()])
     total = np.zeros((count, count))
-    for block in blocks(rows, max((1 << 17) // (count * classes), 2048 // classes, 1)):
-        part, share = features[..., block], shares[:, block]
-        centred = part - np.einsum("fkn,kn->fn", part, share)[:, None]
-        centred *= np.sqrt(share * weight[block])
-        flat = centred.reshape(count, -1)
+    for block in blocks(len(rows), max((1 << 17) // count, 2048, classes) // classes):
+        part, share = values.take(rows[block], axis=2), shares[:, rows[block]]
+        part -= np.einsum("fkn,kn->fn", part, share)[:, None]
+        part *= np.sqrt(share * weight[rows[block]])
+        flat = part.reshape(count, -1)
         total += flat @ flat.T
-    return total
+    # Features that add up to another leave it singular, and very heavy rows drown the prior in rounding.
+    return total + np.diag(1e-11 * total.diagonal())
 
 
-def _spreads(curvature: Floats, pull: Floats, variance: Floats, prior: Prior) -> tuple[Floats, Floats]:
-    """The priors' variances and the weights' offsets from their centres, where the loss is quadratic."""
-    family = prior.family
+def _variances(features: Features, curvature: Floats, pull: Floats, variance: Floats) -> Floats:
+    """The priors' variances after a few fixed-point steps, with the loss taken to be quadratic."""
+    family = features.family
     for _ in range(3 if family.any() else 0):
         covariance = np.linalg.inv(curvature + np.diag(1 / variance))
-        squares = np.bincount(family, (covariance @ pull / prior.spread) ** 2) + _HYPER_WEIGHTS
-        measured = np.bincount(family, 1 - covariance.diagonal() / variance) + _HYPER_WEIGHTS
-        variance = prior.spread**2 * np.where(family > 0, (squares / measured)[family], 1.0)
-    return variance, np.linalg.solve(curvature + np.diag(1 / variance), pull)
+        squares = np.bincount(family, (covariance @ pull / features.spread) ** 2)
+        measured = np.bincount(family, (1 - covariance.diagonal() / variance).clip(0, 1))
+        ratio = (squares + _STATED_SPREAD) / (measured + _STATED_SPREAD)
+        variance = features.spread**2 * np.where(family > 0, ratio[family], 1.0)
+    return variance

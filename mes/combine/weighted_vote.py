@@ -48,12 +48,10 @@ def _in_order(weights: dict[Any, float], experts: tuple[str, ...]) -> Floats:
     key = "combiner", "weights"
     for name in named:
         if name not in experts:
-            raise OptionError(
-                f"combiner: weights names no expert {name!r}. {suggestion(name, experts)}", *key
-            )
+            raise OptionError(f"weights names no expert {name!r}. {suggestion(name, experts)}", *key)
     if absent := [name for name in experts if name not in named]:
-        raise OptionError(f"combiner: weights leaves out {listing(absent)}. Give each expert one.", *key)
+        raise OptionError(f"weights leaves out {listing(absent)}. Give each expert one.", *key)
     values = np.array([named[name] for name in experts], float)
     if values.min() < 0 or not values.any():
-        raise OptionError("combiner: weights must be 0 or more, and not all 0.", *key)
+        raise OptionError("weights must be 0 or more, and not all 0.", *key)
     return values / values.max()
