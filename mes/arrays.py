@@ -22,6 +22,11 @@ def safe_log(values: Array, floor: float = TINY) -> Floats:
     return np.log(np.maximum(values, floor))
 
 
+def floored(values: Floats, floor: float, out: Floats) -> Floats:
+    """`np.maximum(values, floor)`, which with a scalar runs at a third of the speed of `clip`."""
+    return values.clip(floor, np.inf, out=out)
+
+
 def log_normalise(support: Floats) -> Floats:
     """Turn (K, n) log support into log posteriors."""
     shifted = support - support.max(axis=0)

@@ -103,6 +103,11 @@ class Classes:
         return len(self.names)
 
     @cached_property
+    def code_type(self) -> np.dtype[Any]:
+        """The narrowest integer type that holds every code."""
+        return np.min_scalar_type(len(self))
+
+    @cached_property
     def _exact(self) -> dict[Any, int]:
         names = self.names.tolist()
         known = {key: code for code, name in enumerate(names) for key in (name, spelling(name))}

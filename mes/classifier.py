@@ -1,10 +1,12 @@
 """The scikit-learn face of an ensemble."""
 
+import numbers
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.model_selection import check_cv
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.multiclass import check_classification_targets
@@ -28,7 +30,8 @@ class EnsembleClassifier(ClassifierMixin, BaseEstimator):
 
     `experts` is a mapping or a list of (name, expert) pairs; by default logistic regression and naive
     Bayes. Nested parameters reach experts, rules and costs: `svm__C`, `combiner__smoothing`, `costs__error`.
-    An expert that is fitted already is used as it is, and stays fitted in a clone.
+    An expert that is fitted already is used as it is, and stays fitted in a clone. `cv` may also be a
+    k-fold splitter.
     """
 
     def __init__(
@@ -41,7 +44,7 @@ class EnsembleClassifier(ClassifierMixin, BaseEstimator):
         candidates: Any = None,
         costs: Costs | Mapping[str, Any] | None = None,
         foreign: Any = None,
-        cv: int | None = 5,
+        cv: Any = 5,
         seed: int = 0,
         n_jobs: int | None = None,
     ) -> None:
@@ -91,6 +94,9 @@ class EnsembleClassifier(ClassifierMixin, BaseEstimator):
         X, y = self._validate(X, y, reset=True)
         check_classification_targets(y)
         options: dict[str, Any] = self.get_params(deep=False) | {"experts": self._experts()}
+        if not isinstance(self.cv, numbers.Integral | None):
+            groups = _folds_as_groups(self.cv, X, y, groups)
+            options["cv"] = int(groups.max()) + 1
         self.ensemble_ = Ensemble(**options).fit(
             X, y, groups=groups, sample_weight=sample_weight, foreign=foreign
         )
@@ -147,6 +153,18 @@ class EnsembleClassifier(ClassifierMixin, BaseEstimator):
             loose or all(one is None or one.allow_nan for one in inputs)
         )
         return tags
+
+
+def _folds_as_groups(cv: Any, X: Any, y: Any, groups: Any) -> Array:
+    """A splitter's folds, as groups: with as many folds as groups, each group is then one fold."""
+    folds = np.full(len(y), -1)
+    for fold, (known, unseen) in enumerate(check_cv(cv, y, classifier=True).split(X, y, groups)):
+        if (folds[unseen] >= 0).any() or len(known) + len(unseen) != len(y):
+            raise MesError("cv must test each row once, and train on all the others. Use a k-fold splitter.")
+        folds[unseen] = fold
+    if folds.min() < 0:
+        raise MesError("cv leaves some rows untested. Use a k-fold splitter.")
+    return folds
 
 
 def _holds_text(X: Any) -> bool:

@@ -18,7 +18,7 @@ from mes.settings import Settings
 def read_all(panel: Panel, answers: Answers, n_jobs: int | None = None) -> Outputs:
     answers = panel.arrange(answers)
     count, classes, soft = answers.count, len(panel.classes), len(panel.soft_kinds)
-    labels: Any = np.empty((len(panel.names) - soft, count), np.min_scalar_type(classes))
+    labels: Any = np.empty((len(panel.names) - soft, count), panel.classes.code_type)
     posteriors, answered = np.empty((soft, classes, count)), np.empty((soft, count), bool)
 
     def work(rows: slice) -> None:

@@ -16,14 +16,10 @@ def beside(*folders: Path | None) -> Iterator[None]:
     They stay at the end of the path afterwards, so that worker processes can restore the user's objects.
     """
     wanted = [folder.resolve() for folder in folders if folder is not None]
-    for name, module in list(sys.modules.items()) if _folders - set(wanted) else []:
-        # Two specs may each have their own module of one name.
-        file = getattr(module, "__dict__", {}).get("__file__")
-        stale = isinstance(file, str) and Path(file).parent in _folders - set(wanted)
-        if stale and name != "__main__" and any((folder / f"{name}.py").exists() for folder in wanted):
-            del sys.modules[name]
-    _folders.update(wanted)
-    importlib.invalidate_caches()
+    if wanted:
+        _forget_namesakes(wanted)
+        _folders.update(wanted)
+        importlib.invalidate_caches()
     entries = [str(folder) for folder in wanted]
     sys.path[:0] = entries
     try:
@@ -33,3 +29,12 @@ def beside(*folders: Path | None) -> Iterator[None]:
             sys.path.remove(entry)
             if entry not in sys.path:
                 sys.path.append(entry)
+
+
+def _forget_namesakes(wanted: list[Path]) -> None:
+    """Two specs may each have their own module of one name."""
+    others = _folders - set(wanted)
+    for name in {file.stem for folder in wanted if others for file in folder.glob("*.py")} - {"__main__"}:
+        file = getattr(sys.modules.get(name), "__file__", None)
+        if file and Path(file).parent in others:
+            del sys.modules[name]

@@ -92,7 +92,7 @@ class Panel:
         values = np.empty((len(soft), len(self.classes), count))
         answered = np.empty((len(soft), count), bool)
         if isinstance(source, dict):
-            labels: Ints = np.empty((len(hard), count), np.intp)
+            labels: Ints = np.empty((len(hard), count), self.classes.code_type)
             for slot, expert in enumerate(hard):
                 labels[slot] = self._labels(cut(source[self.names[expert]], rows), expert, place)
             for slot, expert in enumerate(soft):
@@ -100,7 +100,8 @@ class Panel:
                 answered[slot] = self._soft(column, values[slot], expert, place)
         elif hard:
             block = source[rows]
-            labels = self.classes.encode(block, lambda at, value: self._unknown(place(*at[::-1]), value)).T
+            codes = self.classes.encode(block, lambda at, value: self._unknown(place(*at[::-1]), value))
+            labels = codes.T.astype(self.classes.code_type, order="C")
         else:
             labels = np.empty((0, count), np.intp)
             block = self._numbers(source[rows], 0, place)

@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mes.arrays import TIE, Bools, Floats, Ints, first_true, log_normalise
+from mes.arrays import TIE, Bools, Floats, Ints, first_true, floored, log_normalise
 
 
 def psi(score: Floats) -> Floats:
@@ -111,6 +111,6 @@ def top_two(support: Floats) -> tuple[Ints, Floats, Floats]:
     second = rivals.max(axis=0)
     rivals -= second
     # Below this exp() only yields subnormal numbers, which are slow and vanish beside the runner-up's 1.
-    np.maximum(rivals, -700.0, out=rivals)
+    floored(rivals, -700.0, rivals)
     against = second + np.log(np.exp(rivals, out=rivals).sum(axis=0))  # log((1 − π1) / π1)
     return winner, np.log1p(np.exp(against)) - against, np.where(second < -TIE, -second, 0.0)

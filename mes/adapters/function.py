@@ -20,6 +20,7 @@ class Function(Running):
 
     def prepare(self, setting: Setting) -> None:
         super().prepare(setting)
+        self.usual_ = setting.classes.names.tolist()
         self.restore()
 
     def restore(self) -> None:
@@ -27,6 +28,11 @@ class Function(Running):
             self._function = resolve(self.callable) if isinstance(self.callable, str) else self.callable
             if not callable(self._function):
                 raise OptionError(f"{self.callable} cannot be called. Name a function.")
+
+    def note(self, spoken: Any) -> None:
+        super().note(spoken)
+        if isinstance(spoken, Named):
+            self.usual_ = list(dict.fromkeys([*self.usual_, *spoken.classes]))
 
     def run(self, features: Any) -> Any:
         result = self._function(features)
@@ -36,8 +42,9 @@ class Function(Running):
             pairs = [(None, np.nan) if row is None else row for row in result]
             return Confident(*(as_array(part) for part in zip(*pairs, strict=True)))
         if any(isinstance(row, Mapping) for row in result):
-            classes = list(dict.fromkeys(label for row in result for label in row or ()))
-            blank = 0.0 if self.output != "scores" else np.nan
+            # A class that a mapping leaves out has a posterior of 0, whatever else is in the batch.
+            usual, blank = ([], np.nan) if self.output == "scores" else (self.usual_, 0.0)
+            classes = list(dict.fromkeys([*usual, *(label for row in result for label in row or ())]))
             return Named(
                 np.array([[(row or {}).get(c, blank) for c in classes] for row in result], float), classes
             )

@@ -217,7 +217,7 @@ def evaluate(
     elif isinstance(result, Evaluation):
         show_evaluation(result)
     else:
-        show_estimate(result)
+        show_estimate(result, ensemble._ready().layout.roles.label)
 
 
 @app.command()

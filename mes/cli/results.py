@@ -55,8 +55,10 @@ def show_evaluation(result: Evaluation) -> None:
     show_model(result.model)
 
 
-def show_estimate(result: Estimate) -> None:
-    say("There are no true labels, so the errors are estimated from the posteriors.\n")
+def show_estimate(result: Estimate, label: str | None) -> None:
+    say(
+        f"No true labels are in a column {label or 'label'!r}, so errors are estimated from the posteriors.\n"
+    )
     rates = result.estimated_recognition_rate, result.estimated_error_rate, result.reject_rate
     forced = result.estimated_zero_reject_accuracy, 1 - result.estimated_zero_reject_accuracy, 0.0
     rows = ("Never rejecting", *map(figure, forced)), ("With the reject rule", *map(figure, rates))
@@ -108,7 +110,7 @@ def show_comparison(result: Comparison, every_operator: bool) -> None:
             "Expert",
             "Errs most like",
             "Correlation",
-            "Accuracy",
+            "Own accuracy",
             f"Cost of dropping it ({result.drop_combiner})",
         ),
         (
@@ -140,5 +142,5 @@ def show_comparison(result: Comparison, every_operator: bool) -> None:
             ),
             words=3,
         )
-    say("Recommended, to paste into the spec:\n", True)
+    say("Recommended, in place of the spec's own lines:\n", True)
     say(result.recommendation.rstrip())

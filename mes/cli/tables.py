@@ -55,10 +55,8 @@ def score_tables(
     def read(arguments: Sequence[str], title: str) -> Iterator[Table]:
         return batches(model, named_sources(arguments, model.layout.sources, options), title)
 
-    own = None if foreign or tables else ensemble._tables().samples("foreign_test")
-    outliers: Any = (
-        [own] if own else (batch for path in foreign for batch in read([path], "Reading outliers"))
-    )
+    named = (batch for path in foreign for batch in read([path], "Reading outliers"))
+    outliers = named if foreign else ensemble._test_outliers(tables or None)
     if not tables:
         return scores.evaluate(model, [ensemble._test_rows(None, None)], outliers)
     datasets = (_with_truth(model, table) for table in read(tables, "Scoring"))

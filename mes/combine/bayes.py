@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mes.arrays import Floats, safe_log
+from mes.arrays import Floats, floored, safe_log
 from mes.combine.answers import AnswerTables, confusion_counts
 from mes.combine.base import Combiner
 from mes.costs import per_class
@@ -82,9 +82,9 @@ def log_product(posteriors: Floats, floor: float) -> Floats:
     total = None
     factor = np.empty(posteriors.shape[1:])
     for start in range(0, len(posteriors), safe):
-        product = np.maximum(posteriors[start], floor, order="C")
+        product = floored(posteriors[start], floor, np.empty_like(factor))
         for expert in posteriors[start + 1 : start + safe]:
-            product *= np.maximum(expert, floor, out=factor)
+            product *= floored(expert, floor, factor)
         np.log(product, out=product)
         total = product if total is None else total + product
     return np.zeros_like(factor) if total is None else total

@@ -58,7 +58,9 @@ def compare(
     best = ensemble.retune(
         combiner=rules[leader.name], reliability=leader.reliability, costs=tried[0], reject=None
     )
-    return dataclasses.replace(result, evaluation=scores.evaluate(best._ready(), [test]))
+    return dataclasses.replace(
+        result, evaluation=scores.evaluate(best._ready(), [test], ensemble._test_outliers(X))
+    )
 
 
 def _labelled_rows(data: Labelled) -> Labelled:

@@ -88,7 +88,9 @@ class Contest:
             costs=_plain(self.costs[0]),
             ranking=[entry("combiner", *key, plays, runs[key[0]].seconds) for key, plays in table.items()],
             references=[
-                *sorted(singles, key=lambda e: e.out_of_fold.excess_cost),
+                *sorted(
+                    singles, key=lambda e: (round(e.out_of_fold.excess_cost, 12), -e.out_of_fold.accuracy)
+                ),
                 entry("oracle", "oracle", None, (ideal[0], ideal[1] or None), 0.0),
             ],
             skipped=skipped,

@@ -44,8 +44,8 @@ class Comparison:
     costs: dict[str, Any]
     ranking: list[Entry]
     references: list[Entry]
-    """Each expert alone, best first; then the oracle, which takes a right answer if any expert has one
-    and otherwise rejects."""
+    """Each expert alone under the Bayesian rule, best first; then the oracle, which takes a right answer
+    if any expert has one and otherwise rejects."""
     skipped: dict[str, str]
     """Why a combiner could not run."""
     recommendation: str

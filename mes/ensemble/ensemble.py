@@ -175,6 +175,11 @@ class Ensemble(Fitted):
         with self._placed():
             return self._tables().test()
 
+    def _test_outliers(self, X: Any) -> list[Samples]:
+        """The spec's outliers, which go with the spec's test rows."""
+        outliers = self._tables().samples("foreign_test") if X is None else None
+        return [] if outliers is None else [outliers]
+
     def decide(self, samples: Any) -> Decision:
         """One decision a sample."""
         return self._ready().decide(self._samples(samples), self.n_jobs)
@@ -189,10 +194,9 @@ class Ensemble(Fitted):
     ) -> Evaluation:
         """Score the decisions on the spec's test data, or on `X` and `y`; `foreign` are outliers."""
         model, test = self._ready(), self._test_rows(X, y, sample_weight)
-        outliers = None if foreign is None else self._samples(foreign)
-        if foreign is None and X is None:
-            outliers = self._tables().samples("foreign_test")
-        return scores.evaluate(model, [test], [] if outliers is None else [outliers])
+        return scores.evaluate(
+            model, [test], self._test_outliers(X) if foreign is None else [self._samples(foreign)]
+        )
 
     def estimate(self, samples: Any, *, sample_weight: Any = None) -> Estimate:
         """The error rate to expect on these samples, from the posteriors alone."""

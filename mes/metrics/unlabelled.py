@@ -19,7 +19,7 @@ def calibration_doubts(risk: Floats, wrong: Bools, weight: Floats, accepted: Boo
         if abs(made - expected) > max(_SIGMAS * spread, _RELATIVE * max(made, expected)):
             return (
                 f"The posteriors are not calibrated: on the {rows} of the calibration data they expected "
-                f"{expected / share.sum():.2%} errors, and {made / share.sum():.2%} were made. The combiners "
-                "auto, weighted_bayes and stacking calibrate them."
+                f"{100 * expected / share.sum():.3g}% errors, and {100 * made / share.sum():.3g}% were made. "
+                "The combiners auto, weighted_bayes and stacking calibrate them."
             )
     return ""

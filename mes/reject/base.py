@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import ClassVar, Self
 
 import numpy as np
@@ -107,7 +108,7 @@ class Threshold(Rejector):
     def summary(self) -> str:
         if np.isinf(self.threshold_):
             return "Rejects everything." if self.threshold_ > 0 else "Rejects nothing that has evidence."
-        shown = f"{self.sigma:.6g}" if self.threshold_ < 11 else f"1 − 10^{-self.threshold_ / np.log(10):.2f}"
+        shown = f"{self.sigma:.6g}" if self.threshold_ < 11 else f"1 − {Decimal(-self.threshold_).exp():.2e}"
         return f"Accepts where ψ > {shown}."
 
 

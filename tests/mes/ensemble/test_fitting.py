@@ -46,7 +46,8 @@ def test_nearest_neighbour_on_random_labels_looks_like_chance():
     ensemble = mes.Ensemble(
         {"nn": {"estimator": KNeighborsClassifier(1), "output": "label"}}, costs=COSTS
     ).fit(X, y)
-    np.testing.assert_allclose(np.exp(ensemble.combiner_.evidence_.tables[0, :3]), 1 / 3, atol=0.1)
+    by_answer = np.exp(ensemble.combiner_.evidence_.tables[0, :3])
+    assert np.ptp(by_answer, axis=1).max() < 0.1  # an answer is as likely under every class
     assert ensemble.decide(X).rejected.all()
 
 

@@ -26,7 +26,8 @@ def test_numbers_are_numbers_and_names_are_names():
     spec = parsed(
         "classes: [no, on, 010, 08, 1.50, true, null, 1e3]\ncombiner: {smoothing: 1e-3}\n"
         "reject: {confidence: 0.9}\ndata: {label: 1.0}\n"
-        "experts:\n  label: {params: {alpha: 1e-3, depth: None, weights: {0: 2}, name: 3}, map: {1.0: null, y: 2}}"
+        "experts:\n  label: {params: {alpha: 1e-3, depth: None, weights: {0: 2}, name: 3},"
+        " map: {1.0: null, y: 2}}"
     )
     assert spec["classes"] == ["no", "on", "010", "08", "1.50", "true", "null", "1e3"]
     assert (spec["combiner"], spec["reject"], spec["data"]) == (

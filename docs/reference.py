@@ -1,0 +1,71 @@
+"""Write docs/options.md from the declarations that also validate a spec."""
+
+import dataclasses
+import inspect
+from pathlib import Path
+
+from mes.adapters import EXPERTS
+from mes.adapters.base import Expert
+from mes.adapters.running import Running
+from mes.costs import Costs
+from mes.rule import declared, describe
+from mes.spec.keys import Data, Spec
+from mes.spec.schema import REGISTRIES
+
+HEAD = """\
+# Spec keys and options
+
+Every key that a [spec](spec.md) takes; a table's own options are under [Tables](tables.md#options). This page
+is written by `make reference`.
+"""
+SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
+
+
+def purpose(rule):
+    return " ".join(inspect.cleandoc(rule.__doc__).split("\n\n")[0].split())
+
+
+def row(name, field, hint):
+    bounds = ", ".join(f"{SIGNS[bound]} {limit}" for bound, limit in field.metadata["bounds"].items())
+    value = describe(hint).replace(" or a Python object", "").replace("a Python object", "text")
+    default = "required" if field.default is dataclasses.MISSING else field.default
+    default = "" if default is None else str(default).lower()
+    return f"| `{name}` | {f'{value} {bounds}'.strip()} | {default} | {field.metadata['doc']} |\n"
+
+
+def table(rule, besides=()):
+    rows = "".join(row(name, *entry) for name, entry in declared(rule).items() if name not in besides)
+    return rows and f"\n| Key | Value | Default | Meaning |\n|---|---|---|---|\n{rows}"
+
+
+def page():
+    parts = [
+        HEAD,
+        "\n## Top level\n",
+        table(Spec),
+        "\n## `data`\n",
+        table(Data),
+        "\n## `costs`\n",
+        table(Costs),
+    ]
+    parts += ["\n## `experts`\n\nEvery expert takes these keys.\n", table(Expert)]
+    parts += [
+        "\nAn `estimator`, `model`, `callable` or `onnx` expert also takes these.\n",
+        table(Running, declared(Expert)),
+    ]
+    for key, kind in EXPERTS.items():
+        parts += [f"\n### With `{key}`\n\n{purpose(kind)}\n", table(kind, declared(Running))]
+    for registry in REGISTRIES:
+        shared = declared(registry.base)
+        parts += [
+            f"\n## `{registry.key}`\n",
+            "\nEvery rule takes these keys.\n" * bool(shared),
+            table(registry.base),
+        ]
+        for name, rule in registry.rules.items():
+            parts += [f"\n### `{name}`\n\n{purpose(rule)}\n", table(rule, shared)]
+    return "".join(parts)
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("options.md").write_text(page(), "utf-8")

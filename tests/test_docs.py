@@ -1,0 +1,84 @@
+"""The manual's snippets run, its links lead somewhere, and it leaves nothing public out."""
+
+import re
+import runpy
+from pathlib import Path
+
+import jsonschema
+import pytest
+
+from mes.spec.schema import schema
+from mes.spec.text import Document
+from tests.surface import MODULES, flags
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text(page):
+    return page.read_text("utf-8")
+
+
+def snippets(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
+
+
+def pages_with(language):
+    return pytest.mark.parametrize(
+        "page", [page for page in PAGES if snippets(page, language)], ids=lambda page: page.name
+    )
+
+
+@pages_with("python")
+def test_python_snippets_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "page.py").write_text("\n".join(snippets(page, "python")), "utf-8")
+    assert len(runpy.run_path("page.py", run_name="page")) > 8
+
+
+@pages_with("yaml")
+def test_yaml_snippets_are_valid(page):
+    for snippet in snippets(page, "yaml"):
+        jsonschema.validate({"experts": {"a": {"column": "a"}}} | Document(snippet, page).value, schema())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#\s]*)(?:#([^)]*))?\)", text(page)):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text(path), re.MULTILINE)
+            assert anchor in {re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings}
+
+
+def test_everything_public_is_documented():
+    manual = "".join(map(text, PAGES))
+    assert [name for module in MODULES for name in module.__all__ if name not in manual] == []
+    assert [flag for flag in flags() if flag.split()[-1] not in text(ROOT / "docs/cli.md")] == []
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in text(PAGES[0])] == []
+
+
+def test_the_options_page_is_current():
+    assert runpy.run_path(ROOT / "docs/reference.py")["page"]() == text(ROOT / "docs/options.md"), (
+        "run: make reference"
+    )
+
+
+def test_the_readmes_spec_gives_the_readmes_output(cli):
+    (spec,), (output,) = snippets(PAGES[0], "yaml"), snippets(PAGES[0], "text")
+    assert spec in text(ROOT / "configs/recorded.yaml")
+    shown = cli("evaluate", ROOT / "configs/recorded.yaml").out
+
+    def figures(lines):
+        return [float(number) for number in re.findall(r"(\d+\.\d\d)%", lines)]
+
+    # Another platform's arithmetic may tip a sample or two.
+    assert figures(shown)[: len(figures(output))] == pytest.approx(figures(output), abs=0.3)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.name)
+def test_each_example_runs(cli, path):
+    result = cli("evaluate", path, "--json").json
+    assert result["zero_reject_accuracy"] > max(result["experts"].values()) - 0.01
+    assert result["recognition_rate"] > 0.6
