@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from mes.combine import fixed, majority
-from mes.combine.answers import AnswerTables
 from mes.combine.auto import Auto
 from mes.combine.bayes import Bayes
 from mes.combine.bks import BehaviourKnowledgeSpace
@@ -18,35 +17,10 @@ from mes.combine.stacking import Stacking
 from mes.combine.templates import DecisionTemplates, DempsterShafer, Templates
 from mes.combine.weighted_bayes import WeightedBayes
 from mes.combine.weighted_vote import WeightedVote
+from mes.export import linear
+from mes.export.auto import auto
 from mes.export.outputs import Outputs
 from mes.export.tensor import Tensor, encode, exp, log, look_up, one_hot, safe_log, stack, total, where
-
-
-def _evidence(evidence: AnswerTables, labels: list[Tensor]) -> list[Tensor]:
-    """`AnswerTables.total`, as a list of one term or none."""
-    rows = [look_up(table, label) for table, label in zip(evidence.tables, labels, strict=True)]
-    return [total(rows).T] if rows else []
-
-
-def _bayes(rule: Bayes, outputs: Outputs) -> Tensor:
-    priors = rule.log_expert_priors_[:, None]
-    soft = [safe_log(expert.values, rule.floor) - expert.answered * priors for expert in outputs.soft]
-    return total(soft + _evidence(rule.evidence_, outputs.labels)) + rule.log_priors_[:, None]
-
-
-def _weighted_bayes(rule: WeightedBayes, outputs: Outputs) -> Tensor:
-    exponents = rule.exponents_[len(outputs.labels) :]
-    soft = [power * safe_log(e.values, rule.floor) for power, e in zip(exponents, outputs.soft, strict=True)]
-    return total(soft + _evidence(rule.evidence_, outputs.labels)) + rule.bias_[:, None]
-
-
-def _stacking(rule: Stacking, outputs: Outputs) -> Tensor:
-    soft = [matrix.T @ expert.values for matrix, expert in zip(rule.matrix_, outputs.soft, strict=True)]
-    return total(soft + _evidence(rule.evidence_, outputs.labels)) + rule.bias_[:, None]
-
-
-def _dawid_skene(rule: DawidSkene, outputs: Outputs) -> Tensor:
-    return total(_evidence(rule.evidence_, outputs.votes)) + rule.log_priors_[:, None]
 
 
 def _majority(rule: majority.Majority, outputs: Outputs) -> Tensor:
@@ -120,7 +94,7 @@ def _bks(rule: BehaviourKnowledgeSpace, outputs: Outputs) -> Tensor:
 
 
 def _templates(rule: Templates, outputs: Outputs, term: Callable[[Tensor], Tensor]) -> Tensor:
-    terms = _evidence(rule.evidence_, outputs.labels)
+    terms = linear.evidence(rule.evidence_, outputs.labels)
     for template, expert in zip(rule.templates_, outputs.soft, strict=True):
         lengths = (template**2).sum(axis=1)[:, None] + (expert.values * expert.values).sum()
         terms.append(term(lengths - 2 * (template @ expert.values)) * expert.answered)
@@ -143,15 +117,15 @@ def _dempster_shafer(rule: DempsterShafer, outputs: Outputs) -> Tensor:
 
 
 SUPPORTS: dict[type, Callable[[Any, Outputs], Tensor]] = {
-    Auto: _weighted_bayes,
-    Bayes: _bayes,
+    Auto: auto,
+    Bayes: linear.bayes,
     BehaviourKnowledgeSpace: _bks,
     Borda: _borda,
-    DawidSkene: _dawid_skene,
+    DawidSkene: linear.dawid_skene,
     DecisionTemplates: _decision_templates,
     DempsterShafer: _dempster_shafer,
-    Stacking: _stacking,
-    WeightedBayes: _weighted_bayes,
+    Stacking: linear.stacking,
+    WeightedBayes: linear.weighted_bayes,
     WeightedVote: _weighted_vote,
     fixed.Max: _max,
     fixed.Mean: _mean,

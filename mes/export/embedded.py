@@ -25,7 +25,7 @@ def embedded_stages(expert: Onnx, width: int) -> tuple[list[Stage], list[Any] | 
         spoken = expert.run(rows)
         return spoken.values if isinstance(spoken, Named) else spoken
 
-    rows = probe_rows(None, np.empty((0, width)))
+    rows = probe_rows(expert, np.empty((0, width)))
     forms = [Form(partial(_inlined, expert, convert), double=False) for convert in (True, False)]
     return [choose(forms, original, rows, by_column=False)], expert.blank_["classes"] or expert.classes
 

@@ -14,6 +14,7 @@ from skl2onnx.common.data_types import DoubleTensorType, FloatTensorType
 from sklearn.compose import ColumnTransformer
 from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import QuantileTransformer
 
 from mes.adapters.estimator import Estimator
 from mes.arrays import Array
@@ -60,6 +61,8 @@ def _refuse_unknown(step: Any, method: str) -> None:
         get_model_alias(type(step))
     except RuntimeError:
         raise MesError("skl2onnx has no converter for it") from None
+    if isinstance(step, QuantileTransformer):
+        raise MesError("skl2onnx takes many minutes over even a small one")
     if method != "transform" and not hasattr(step, "classes_"):
         raise MesError("it is no classifier")
 
@@ -83,7 +86,7 @@ def _forms(step: Any, method: str, width: int) -> list[Form]:
 def _converted(step: Any, method: str, width: int, double: bool, features: Tensor) -> Tensor:
     step = _by_position(step) if isinstance(step, ColumnTransformer) else step
     allowed = get_converter(get_model_alias(type(step))).get_allowed_options() or {}
-    wanted = {"zipmap": False, "raw_scores": method == "decision_function"}
+    wanted = {"zipmap": False, "raw_scores": method != "predict_proba" and hasattr(step, "decision_function")}
     model = convert_sklearn(
         step,
         initial_types=[("rows", (DoubleTensorType if double else FloatTensorType)([None, width]))],

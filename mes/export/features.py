@@ -67,9 +67,12 @@ class Features:
         except MesError as error:
             raise MesError(f"cannot export expert {name!r}: {error}. {_REMEDY}") from error
         exact = all(stage.exact for stage in stages)
-        self._precision[name] = "double" if exact else "float32"
+        self._precision[name] = "exact" if exact else "approximate"
         if not exact:
-            warn(f"expert {name!r} is exported in float32, so a decision at a threshold or a tie may differ.")
+            warn(
+                f"expert {name!r} is exported only approximately, as a rule in float32. A decision at a "
+                "threshold or a tie may differ from the model's."
+            )
 
         places = {folded(column): place for place, column in enumerate(self._columns)}
         values, failures = self._values.take([places[folded(column)] for column in reads]), []

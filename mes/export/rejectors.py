@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mes.arrays import TIE, Floats
-from mes.export.reliability import Belief, first_best, psi, softplus
-from mes.export.tensor import Tensor, exp, log, one_hot, safe_log, where
+from mes.export.reliability import Belief, first_best, psi
+from mes.export.tensor import Tensor, exp, log, logaddexp, one_hot, safe_log, where
 from mes.reject.base import Threshold
 from mes.reject.budget import RejectRate
 from mes.reject.chow import Chow
@@ -55,7 +55,7 @@ def _wd(rule: WD, belief: Belief) -> Verdict:
         best = belief.raw[0].first(2, largest=True)[0]
         difference = -safe_log(1 - best.take(0) + best.take(1))
     else:
-        difference = belief.a - softplus(log(psi(belief.a)) - belief.b + belief.a)
+        difference = -logaddexp(-belief.a, log(psi(belief.a)) - belief.b)
     return label, accepted & _above(difference, rule.difference_threshold_)
 
 

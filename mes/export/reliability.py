@@ -12,16 +12,11 @@ from typing import Self
 import numpy as np
 
 from mes.arrays import TIE
-from mes.export.tensor import Tensor, exp, isnan, log, log_normalise, one_hot, where
+from mes.export.tensor import Tensor, exp, isnan, log, log_normalise, logaddexp, one_hot, where
 
 
 def psi(score: Tensor) -> Tensor:
     return 1 - exp(-score)
-
-
-def softplus(values: Tensor) -> Tensor:
-    """log(1 + exp(values)), without overflow."""
-    return values.maximum(0) + log(1 + exp(-abs(values)))
 
 
 def first_best(values: Tensor) -> Tensor:
@@ -30,12 +25,12 @@ def first_best(values: Tensor) -> Tensor:
 
 
 def _mean(a: Tensor, b: Tensor) -> Tensor:
-    return a.minimum(b) + math.log(2) - softplus(-abs(a - b))
+    return math.log(2) - logaddexp(-a, -b)
 
 
 def _sym(a: Tensor, b: Tensor) -> Tensor:
     odds = a + log(psi(a)) + b + log(psi(b))
-    return softplus(where(isnan(odds), 0.0, odds))
+    return logaddexp(where(isnan(odds), 0.0, odds), 0)
 
 
 OPERATORS: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
@@ -70,5 +65,5 @@ class Belief:
         rivals = where(one_hot(winner, n_classes), -np.inf, rivals)
         second = rivals.max()
         against = second + log(exp((rivals - second).maximum(-700.0)).sum())
-        a, b = softplus(-against), where(second < -TIE, -second, 0.0)
+        a, b = logaddexp(-against, 0), where(second < -TIE, -second, 0.0)
         return cls(winner, a, b, OPERATORS[operator](a, b), support, raw, n_classes)

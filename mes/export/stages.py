@@ -53,12 +53,15 @@ def probe_rows(step: Any, given: Floats) -> Floats:
     parts += [random.random(shape) * scale for scale in (16, 255)]
     learned = [
         values.reshape(-1, width)
-        for values in getattr(step, "__dict__", {}).values()
+        for values in vars(step).values()
         if isinstance(values, np.ndarray) and values.dtype.kind == "f" and values.shape[-1:] == (width,)
     ]
     for values in filter(len, learned):
         near = values[random.integers(len(values), size=_ROWS)]
         parts.append(near + 0.2 * (values.std(axis=0) + 0.1 * np.abs(near)) * random.normal(size=shape))
+    # Real features often lie exactly on a step's own threshold, or on zero.
+    edges = [0.0, *(value for value in vars(step).values() if isinstance(value, float))]
+    parts += [np.where(random.random(shape) < 0.3, random.choice(edges, shape), parts[1])]
     rows = np.concatenate(parts)
     return rows[(np.abs(rows) < 1e30).all(axis=1)].astype(np.float32).astype(float)
 

@@ -123,6 +123,10 @@ def log(values: Tensor) -> Tensor:
     return values.apply("Log")
 
 
+def logaddexp(first: Tensor, second: Tensor | float) -> Tensor:
+    return first.maximum(second) + log(1 + exp(-abs(first - second)))
+
+
 def isnan(values: Tensor) -> Tensor:
     return values.apply("IsNaN", dtype=bool)
 

@@ -1,4 +1,4 @@
-"""Common classifiers that skl2onnx writes only in float32, or wrongly, written here in double.
+"""Common estimators that skl2onnx writes only in float32, or wrongly, written here in double.
 
 A tree gives many samples the very same posteriors, and float32 would move them all across a threshold.
 """
@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.preprocessing import Binarizer
 from sklearn.svm import SVC, NuSVC
 from sklearn.tree import DecisionTreeClassifier, ExtraTreeClassifier
 
 from mes.export.graph import ML
 from mes.export.stages import Build
-from mes.export.tensor import Tensor, concatenate, exp, look_up, normalise, stack, total
+from mes.export.tensor import Tensor, concatenate, exp, look_up, normalise, one_hot, stack, total, where
 
 
 def _forest(model: Any, method: str, features: Tensor) -> Tensor:
@@ -90,6 +92,20 @@ def _discriminant(model: Any, features: Tensor) -> Tensor:
     return normalise(np.array([[0.0], [1.0]]) * (model.coef_ @ features + model.intercept_[:, None]))
 
 
+def _neighbours(model: Any, method: str, features: Tensor) -> Tensor:
+    """Euclidean neighbours that count by their nearness; one at no distance silences the others."""
+    known = np.asarray(model._fit_X, float)
+    far = (known**2).sum(axis=1)[:, None] - 2 * (known @ features)
+    nearest = far.first(model.n_neighbors, largest=False)[1]
+    chosen = [nearest.take(place) for place in range(model.n_neighbors)]
+    gaps = (look_up(known, rows).T - features for rows in chosen)
+    distances = stack([(gap * gap).sum().apply("Sqrt") for gap in gaps])
+    weights = where(distances.min() > 0, 1 / distances, distances.equals(0))
+    classes = (one_hot(look_up(model._y, rows), len(model.classes_)) for rows in chosen)
+    votes = total(weights.take(place) * marks for place, marks in enumerate(classes))
+    return _best(votes) if method == "predict" else votes / votes.sum()
+
+
 def _best(values: Tensor) -> Tensor:
     return stack([values.argmax().astype(float)])
 
@@ -103,4 +119,8 @@ def twin(model: Any, method: str) -> Build | None:
         return partial(_svm, model, method)
     if kind is LinearDiscriminantAnalysis and posteriors and len(model.classes_) == 2:
         return partial(_discriminant, model)
+    if kind is KNeighborsClassifier and (model.weights, model.effective_metric_) == ("distance", "euclidean"):
+        return partial(_neighbours, model, method)
+    if kind is Binarizer:  # skl2onnx gives 1 at the threshold itself
+        return lambda features: (features > float(model.threshold)).astype(float)
     return None

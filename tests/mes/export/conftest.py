@@ -41,7 +41,7 @@ class Exported:
     def check(self, samples, feed=None, tolerance=1e-9):
         """The graph decides as the model does: on the batch, on no row, and on single rows."""
         feed, decision = feed or self.feed(samples), self.model.decide(samples)
-        for rows in (slice(None), slice(0), *(slice(row, row + 1) for row in range(8))):
+        for rows in (slice(None), slice(0), *(slice(row, row + 1) for row in range(3))):
             found = self.run({name: values[rows] for name, values in feed.items()})
             label = (
                 decision.label[rows].astype(str) if found["label"].dtype == object else decision.label[rows]

@@ -15,7 +15,7 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier, NearestCentroid
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.preprocessing import Binarizer, FunctionTransformer, StandardScaler
 from sklearn.svm import SVC, NuSVC
 from sklearn.tree import DecisionTreeClassifier
 
@@ -49,6 +49,7 @@ DOUBLE = [
     RidgeClassifier(),
     LinearDiscriminantAnalysis(),
     KNeighborsClassifier(),
+    KNeighborsClassifier(weights="distance"),
     DecisionTreeClassifier(min_samples_leaf=7),
     RandomForestClassifier(5, min_samples_leaf=3),
     GridSearchCV(SVC(), {"C": [1, 3]}, cv=2),
@@ -64,7 +65,7 @@ def test_in_double_decisions_are_equal_also_at_the_threshold(export, estimator, 
     }
     model, held = fitted(experts, count, names=list("wxyz") if count == 4 else [7, 3])
     exported = export(model)
-    assert exported.inputs["features"]["experts"] == {"rich": "double", "plain": "double"}
+    assert exported.inputs["features"]["experts"] == {"rich": "exact", "plain": "exact"}
     decision = exported.check(held, {"features": held})
     assert np.abs(decision.reliability - model.threshold_).min() < 1e-12
 
@@ -83,7 +84,7 @@ def test_each_kernel(export):
     }
     model, held = fitted(experts, 4)
     exported = export(model)
-    assert set(exported.inputs["features"]["experts"].values()) == {"double"}
+    assert set(exported.inputs["features"]["experts"].values()) == {"exact"}
     exported.check(held, {"features": held})
 
 
@@ -100,15 +101,24 @@ def test_trees_split_as_scikit_learn_does_at_a_threshold_and_at_nan(export):
     export(model).check(rows, {"features": rows})
 
 
+def test_a_feature_on_a_binarizers_threshold(export, monkeypatch):
+    model, held = fitted({"nb": make_pipeline(Binarizer(threshold=101.0), GaussianNB())})
+    export(model).check(held.round(), {"features": held.round()})
+    monkeypatch.setattr(estimators, "twin", lambda *_: lambda features: (features >= 101.0).astype(float))
+    monkeypatch.setattr(estimators, "convert_sklearn", None)
+    with pytest.raises(mes.MesError, match="Binarizer cannot be converted"):
+        export(model)
+
+
 def test_float32_is_announced_and_close(export):
     experts = {
         "boost": GradientBoostingClassifier(n_estimators=5),
         "filled": make_pipeline(SimpleImputer(), GaussianNB()),
     }
     model, _ = fitted(experts)
-    with pytest.warns(mes.MesWarning, match="'boost' is exported in float32"):
+    with pytest.warns(mes.MesWarning, match="'boost' is exported only approximately"):
         exported = export(model)
-    assert exported.inputs["features"]["experts"] == {"boost": "float32", "filled": "float32"}
+    assert exported.inputs["features"]["experts"] == {"boost": "approximate", "filled": "approximate"}
     new = sample(3, 2)[0]
     exported.check(new, {"features": new}, tolerance=1e-4)
 

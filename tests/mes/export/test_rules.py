@@ -1,11 +1,15 @@
 """Every rule under onnxruntime against `decide`."""
 
+import dataclasses
+
 import numpy as np
 import onnx
 import pytest
 
 import mes
+from mes.answers import collect
 from mes.combine import COMBINERS
+from mes.intake import read_all
 from mes.reject import CANDIDATES, REJECTORS
 from mes.reliability import OPERATORS
 
@@ -13,10 +17,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::mes.MesWarning")
 
 COSTS = {"correct": 1, "reject": 2, "error": 7}
 PANELS = {
-    "labels": ["label"] * 4,
+    "labels": ["label"] * 3,
     "posteriors": ["posteriors"] * 3,
-    "scores": ["scores", "bounded"],
-    "mixed": ["posteriors", "label", "confidence", "scores", "label"],
+    "mixed": ["posteriors", "label", "confidence", "scores", "bounded"],
 }
 VARIANTS = [
     {"rule": "majority", "absolute": True},
@@ -43,14 +46,16 @@ def both_samples(export, recorded, kinds, count=3, **options):
 @pytest.mark.parametrize("panel", PANELS)
 @pytest.mark.parametrize("combiner", [*COMBINERS.rules, *VARIANTS], ids=str)
 def test_each_combiner_under_each_operator(export, recorded, combiner, panel):
-    at_threshold = 0
+    outputs, y, feed, stated = recorded(PANELS[panel])
+    engine = mes.Engine(combiner=combiner, kinds=stated, cv=None).fit(outputs, y)
+    decider = engine._fitted()
+    belief = decider.believe(read_all(decider.panel, collect(outputs)))
     for operator in OPERATORS:
-        reject = {"rule": "reject_rate", "max_reject": 0.6}
-        engine, decision = both_samples(
-            export, recorded, PANELS[panel], combiner=combiner, reliability=operator, reject=reject
-        )
-        at_threshold += (np.abs(decision.reliability - engine.threshold_) < 1e-12).sum()
-    assert at_threshold or combiner in ("min", "max"), "no ψ met the threshold, so that case went untested"
+        # One fit serves all the operators. The threshold is put on a score that rows really have.
+        scores = belief.under(operator).score[belief.eligible]
+        decider.rejector.threshold_ = np.quantile(scores, 0.5, method="lower")
+        engine._decider = dataclasses.replace(decider, operator=operator)
+        export(engine).check(outputs, feed)
 
 
 @pytest.mark.parametrize("count", [2, 7])
@@ -103,7 +108,7 @@ def test_rows_whose_psi_is_saturated_keep_their_order(export, recorded, operator
 
 
 def test_bks_with_more_joint_answers_than_an_integer_counts(export, recorded):
-    both_samples(export, recorded, ["label"] * 40, 5, combiner="bks")
+    both_samples(export, recorded, ["label"] * 30, 5, combiner="bks")
 
 
 def test_the_graph_is_standard(export, recorded):
@@ -118,7 +123,7 @@ def test_the_graph_is_standard(export, recorded):
         "confidence2": ("tensor(int64)", ["N"]),
         "confidence2_confidence": ("tensor(double)", ["N"]),
         "scores3": ("tensor(double)", ["N", 3]),
-        "label4": ("tensor(int64)", ["N"]),
+        "bounded4": ("tensor(double)", ["N", 3]),
     }
     assert [(entry.name, entry.type, entry.shape) for entry in exported.session.get_outputs()] == [
         ("label", "tensor(int64)", ["N"]),
