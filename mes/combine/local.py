@@ -35,11 +35,11 @@ def local_support(state: Local, outputs: Outputs) -> Floats:
     return np.einsum("jk,jn->kn", state["weights"], kernel) + state["bias"][:, None]
 
 
-def _distances(state: Local, outputs: Outputs) -> Floats:
-    """(N, n) squared distances from the prototypes."""
+def _distances(state: Local, outputs: Outputs, *, quick: bool = False) -> Floats:
+    """(N, n) squared distances from the prototypes. If `quick`, the last digit may depend on the batch."""
     overlap = state["labels"].total(outputs.labels)
     if len(outputs.posteriors):
-        overlap += np.einsum("pkj,pkn->jn", state["roots"], _roots(outputs))
+        overlap += np.einsum("pkj,pkn->jn", state["roots"], _roots(outputs), optimize=quick)
     return np.maximum(state["voices"][:, None] + outputs.present().sum(axis=0) - 2 * overlap, 0.0)
 
 
@@ -66,7 +66,7 @@ def fit_local(data: Labelled, support: Floats) -> Local:
     # Nyström's map, under which the ridge penalty is the kernel's own norm.
     sizes, axes = np.linalg.eigh(np.exp(-sharpness * among))
     whiten = axes / np.sqrt(np.maximum(sizes, 1e-3))
-    inputs = whiten.T @ np.exp(-sharpness * _distances(state, data.outputs))
+    inputs = whiten.T @ np.exp(-sharpness * _distances(state, data.outputs, quick=True))
     none = indicators(data.outputs.labels[:0], classes)
     weights = fit_ridge(none, inputs, support, data.y, data.weight, _PENALTY, _PENALTY)
     state["weights"], state["bias"] = whiten @ weights[:-1], weights[-1]

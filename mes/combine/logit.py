@@ -6,7 +6,7 @@ from mes.arrays import Floats, Ints, log_normalise
 from mes.blocks import blocks
 
 _ROUNDS = 30
-_SETTLED = 0.02  # of log likelihood, summed over the rows
+_SETTLED = 0.2  # of log likelihood, summed over the rows; the next round would gain about its square
 _NEGLIGIBLE = 1e-3  # the share of the curvature that the surest rows may take with them
 _STATED_SPREAD = 1.0  # counts as this many well-measured weights
 
@@ -43,7 +43,7 @@ def fit_logit(features: Features, y: Ints, weight: Floats, start: Floats | None 
     Each round also moves the learned spreads towards those of greatest marginal likelihood (MacKay 1992).
     """
     rows, centre, variance = np.arange(len(y)), features.centre, features.spread**2
-    weights = start if start is not None and start.shape == centre.shape else np.zeros(len(centre))
+    weights = start if start is not None and start.shape == centre.shape else centre
 
     def loss(weights: Floats, logs: Floats) -> float:
         return float(((weights - centre) ** 2 / variance).sum() / 2 - logs[y, rows] @ weight)
@@ -87,7 +87,7 @@ def _curvature(values: Floats, shares: Floats, weight: Floats) -> Floats:
 def _variances(features: Features, curvature: Floats, pull: Floats, variance: Floats) -> Floats:
     """The priors' variances after a few fixed-point steps, with the loss taken to be quadratic."""
     family = features.family
-    for _ in range(3 if family.any() else 0):
+    for _ in range(5 if family.any() else 0):
         covariance = np.linalg.inv(curvature + np.diag(1 / variance))
         squares = np.bincount(family, (covariance @ pull / features.spread) ** 2)
         measured = np.bincount(family, (1 - covariance.diagonal() / variance).clip(0, 1))

@@ -11,7 +11,7 @@ import numpy as np
 
 from mes.arrays import Floats, Ints
 from mes.combine.answers import AnswerTables
-from mes.combine.confusion import MODELS, OWN_MATRIX, VOTE, Confusions, left_out
+from mes.combine.confusion import MODELS, OWN_MATRIX, VOTE, Confusions
 from mes.combine.logit import Features, fit_logit
 from mes.combine.thinning import thinned
 from mes.combine.votes import count_votes, votes_of
@@ -80,7 +80,7 @@ def fit_shared(data: Labelled, confusions: Confusions, start: Floats | None) -> 
     rows, weight = thinned(data, count * classes)
     part, priors = data.take(rows), np.log(data.class_counts() + min(1.0, data.weight.mean()))
     votes = votes_of(part.outputs)
-    own, counts = left_out(votes, part.y, part.weight, classes)
+    counts = count_votes(votes, classes)
 
     # Between independent voices, whose evidence adds up, and copies of one, whose evidence is their mean.
     scale = max(counts.sum(axis=0).mean(), 1.0) ** -0.5
@@ -99,8 +99,10 @@ def fit_shared(data: Labelled, confusions: Confusions, start: Floats | None) -> 
     values = features.values
     for expert, answers in enumerate(votes):
         spoke = np.flatnonzero(answers < classes)
+        if not len(spoke):
+            continue
         at = spoke if len(spoke) < len(answers) else slice(None)
-        evidence = confusions.evidence(expert, answers[at], own[:, at], counts[:, at])
+        evidence = confusions.left_out(expert, answers[at], part.y[at], part.weight[at], counts[:, at])
         values[models, :, at] += evidence
         for place, model in zip(own_models, _OWN_MODELS, strict=True):
             for index in np.flatnonzero(voters == expert):
