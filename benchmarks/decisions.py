@@ -92,12 +92,12 @@ def theirs(python, split):
     return results
 
 
-def compare(outputs, y, python, splits):
+def compare(outputs, y, python, splits, rows):
     """Each method's mean excess cost, seconds to fit, and microseconds to decide a row."""
     dense, results = as_posteriors(outputs, y), defaultdict(list)
     for split in range(splits):
         order = np.random.default_rng([split, len(y)]).permutation(len(y))
-        known, new = order[::2], order[1::2]
+        known, new = order[::2][:rows], order[1::2]
         found = {
             f"`{rule}`": ours(rule, outputs[known], y[known], outputs[new], y[new])
             for rule in COMBINERS.rules
@@ -105,7 +105,7 @@ def compare(outputs, y, python, splits):
         found |= theirs(python, {"outputs": dense[known], "y": y[known], "new": dense[new], "truth": y[new]})
         for name, (cost, fit, decide) in found.items():
             results[name].append((cost, fit, 1e6 * decide / len(new)))
-    return {name: np.mean(rows, axis=0) for name, rows in results.items()}
+    return {name: np.mean(runs, axis=0) for name, runs in results.items()}
 
 
 def print_table(header, rows):
@@ -147,12 +147,13 @@ def main():
     parser.add_argument("--data", type=Path, required=True, help="the folder that holds outputs/")
     parser.add_argument("--peers", metavar="PYTHON", help="the interpreter that runs the other libraries")
     parser.add_argument("--splits", type=int, default=3, help="random halvings of each set")
+    parser.add_argument("--rows", type=int, default=3000, help="the most rows to fit on")
     arguments = parser.parse_args()
     results = {}
     with threadpool_limits(1):
         for name, (outputs, y) in read_sets(arguments.data / "outputs").items():
             print(name, file=sys.stderr)
-            results[name] = compare(outputs, y, arguments.peers, arguments.splits)
+            results[name] = compare(outputs, y, arguments.peers, arguments.splits, arguments.rows)
         print_costs(results)
         print_fit_times()
 

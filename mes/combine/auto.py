@@ -57,6 +57,8 @@ class Auto(Combiner):
 
     def cross_fit(self, data: Labelled) -> Iterator[tuple[Ints, Support]]:
         """Each fold's members are fitted once. A fold's blend is fitted on the other folds' rows alone."""
+        # Weights that are shares rather than counts would leave everything to the priors.
+        data = dataclasses.replace(data, weight=data.weight / min(data.weight.mean(), 1.0))
         whole = self._fit_members(data, None)
         splits = list(data.splits())
         twins, supports, parts = [Auto() for _ in splits], [], []

@@ -8,6 +8,7 @@ from mes.blocks import blocks
 _ROUNDS = 30
 _SETTLED = 0.2  # of log likelihood, summed over the rows; the next round would gain about its square
 _NEGLIGIBLE = 1e-3  # the share of the curvature that the surest rows may take with them
+_WIDEST = 30.0  # a learned spread, in stated ones
 _STATED_SPREAD = 1.0  # counts as this many well-measured weights
 
 
@@ -91,6 +92,6 @@ def _variances(features: Features, curvature: Floats, pull: Floats, variance: Fl
         covariance = np.linalg.inv(curvature + np.diag(1 / variance))
         squares = np.bincount(family, (covariance @ pull / features.spread) ** 2)
         measured = np.bincount(family, (1 - covariance.diagonal() / variance).clip(0, 1))
-        ratio = (squares + _STATED_SPREAD) / (measured + _STATED_SPREAD)
+        ratio = np.minimum((squares + _STATED_SPREAD) / (measured + _STATED_SPREAD), _WIDEST**2)
         variance = features.spread**2 * np.where(family > 0, ratio[family], 1.0)
     return variance

@@ -115,7 +115,7 @@ def fit_shared(data: Labelled, confusions: Confusions, start: Floats | None) -> 
     weights = fit_logit(features, part.y, weight, start)
 
     blend = np.tile(weights[models], (hard + soft, 1))
-    blend[np.ix_(voters, _OWN_MODELS)] += np.transpose([weights[place] for place in own_models])
+    blend[voters[:, None], _OWN_MODELS] += np.transpose([weights[place] for place in own_models])
     tables = np.zeros((hard + soft, classes + 1, classes))
     for expert, table in enumerate(tables):
         table[:-1] = np.tensordot(blend[expert], confusions.tables(expert), 1).T

@@ -7,6 +7,7 @@ from mes.outputs import Labelled
 
 _MOST_ROWS = 40_000
 _LEAST_ROWS = 256
+_MOST_WEIGHT = 200_000  # more would drown the priors, which keep a fit on separable rows finite
 _MOST_CELLS = 1 << 25
 
 
@@ -14,7 +15,7 @@ def thinned(data: Labelled, width: int) -> tuple[Ints, Floats]:
     """The rows to keep, where each takes `width` numbers, and their new weights. Heavy rows all stay."""
     most = min(max(_MOST_CELLS // width, _LEAST_ROWS), _MOST_ROWS)
     if len(data) <= most:
-        return np.arange(len(data)), data.weight
+        return np.arange(len(data)), data.weight * min(_MOST_WEIGHT / data.weight.sum(), 1.0)
     rate = most / data.weight.sum()
     chance = np.minimum(rate * data.weight, 1.0)
     rows = np.flatnonzero(np.random.default_rng(data.seed).random(len(data)) < chance)

@@ -1,0 +1,106 @@
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from scipy.special import log_softmax, softmax
+
+import mes
+from benchmarks.simulate import label_experts, posterior_experts
+from mes.classes import Classes
+from mes.combine.auto import Auto
+from mes.combine.confusion import Confusions
+from mes.combine.logit import Features, fit_logit
+from mes.combine.thinning import thinned
+from mes.combine.votes import count_votes
+from mes.outputs import Labelled, Outputs
+
+COSTS = {"correct": 1, "reject": 3, "error": 18}
+
+
+def labelled(labels, y, classes, weight=None):
+    rows, experts = labels.shape
+    outputs = Outputs(
+        tuple(map(str, range(experts))), labels.T, np.empty((0, classes, rows)), np.empty((0, rows), bool)
+    )
+    weight = np.ones(rows) if weight is None else weight
+    return Labelled(outputs, y, weight, np.arange(rows) % 5, None, Classes(range(classes)), 0)
+
+
+def cost(rule, outputs, y, known):
+    decision = mes.Engine(combiner=rule, costs=COSTS).fit(outputs[:known], y[:known]).decide(outputs[known:])
+    return np.where(decision.rejected, 4, 19 * (decision.label != y[known:])).mean()
+
+
+def test_recovers_the_true_posteriors_from_copied_and_overconfident_experts():
+    given, y = posterior_experts(3000, 3, 4)
+    truth = softmax(np.log(given).sum(axis=1), axis=1)
+    outputs = softmax(np.log(given[:, [0, 1, 2, 2, 2]]) * np.array([2, 0.5, 1, 1, 1])[:, None], axis=2)
+    engine = mes.Engine(combiner="auto").fit(outputs[:1500], y[:1500])
+    assert np.abs(engine.posteriors(outputs[1500:]) - truth[1500:]).mean() < 0.02
+
+
+def test_costs_less_than_bayes_and_stacking_on_correlated_experts():
+    given, y = posterior_experts(6000, 4, 6)
+    outputs = given[:, [0, 1, 2, 3, 3, 3, 3, 3]]
+    assert cost("auto", outputs, y, 400) < 0.95 * min(
+        cost(rule, outputs, y, 400) for rule in ("bayes", "stacking")
+    )
+
+
+def test_learns_what_no_sum_of_evidence_can():
+    labels = np.random.default_rng(0).integers(2, size=(400, 2))
+    assert cost("auto", labels, labels[:, 0] ^ labels[:, 1], 300) == 0
+
+
+def test_out_of_fold_support_knows_nothing_of_its_rows():
+    rng = np.random.default_rng(0)
+    data = labelled(rng.integers(4, size=(400, 40)), rng.integers(4, size=400), 4)
+    rule, seen, logs = Auto(), [], []
+    for rows, log_support in rule.cross_fit(data):
+        seen += rows.tolist()
+        logs += log_support(data.outputs.take(rows))[data.y[rows], np.arange(len(rows))].tolist()
+    assert sorted(seen) == list(range(400))
+    assert np.log(4) - 0.02 < -np.mean(logs) < np.log(4) + 0.1
+
+
+def test_summary_names_the_expert_that_matters():
+    rng = np.random.default_rng(0)
+    y = rng.integers(3, size=300)
+    outputs = {"noise": rng.dirichlet([1] * 3, 300), "sage": np.where(rng.random(300) < 0.9, y, 0)}
+    engine = mes.Engine(combiner="auto").fit(outputs, y)
+    influence = engine.combiner_.influence_
+    assert influence["sage"] > 20 * abs(influence["noise"])
+    assert "weighted evidence: sage" in engine.summary()["combiner"]
+    assert engine.reliability_ == "top"
+
+
+def test_left_out_evidence_is_that_of_the_other_rows():
+    labels, y = label_experts(200, 4, 3)
+    votes, weight = labels.T, np.ones(200)
+    found = Confusions(votes, y, weight, 3).left_out(1, votes[1], y, weight, count_votes(votes, 3))
+    for row in range(200):
+        others = Confusions(votes, y, weight * (np.arange(200) != row), 3)
+        # Only the panel's overall accuracy keeps the row.
+        np.testing.assert_allclose(found[..., row], others.tables(1)[..., votes[1, row]], atol=2e-3)
+
+
+def test_logit_finds_the_optimum_of_a_general_optimiser():
+    rng = np.random.default_rng(0)
+    values, weight = rng.standard_normal((3, 4, 500)), rng.random(500) * 2
+    y = (np.tensordot([2, -1, 0], values, 1) + rng.gumbel(size=(4, 500))).argmax(axis=0)
+    features = Features(4, 500, 3)
+    features.add(values, centre=0.5, spread=0.3)
+
+    def loss(w):
+        logs = log_softmax(np.tensordot(w, values, 1), axis=0)[y, np.arange(500)]
+        return (((w - 0.5) / 0.3) ** 2).sum() / 2 - logs @ weight
+
+    np.testing.assert_allclose(fit_logit(features, y, weight), minimize(loss, np.zeros(3)).x, atol=5e-3)
+
+
+def test_thinning_keeps_heavy_rows_in_proportion():
+    labels, y = label_experts(100_000, 1, 2)
+    weight = np.append(np.full(10, 1e4), np.ones(99_990))
+    rows, kept = thinned(labelled(labels, y, 2, weight), 1)
+    assert len(rows) < 40_000
+    assert rows[:10].tolist() == list(range(10))
+    assert kept[:10].sum() / kept.sum() == pytest.approx(0.5, abs=0.01)
