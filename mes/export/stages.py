@@ -15,7 +15,8 @@ from mes.errors import MesError
 from mes.export.graph import Graph, declare
 from mes.export.tensor import Tensor
 
-_ROWS = 32
+_ROWS = 32  # of each sort
+_CELLS = 1 << 21  # of each sort, for very many features
 _FLOAT32 = 1e-3  # after float32 has run through a whole estimator
 _STRAYS = 0.02  # rounding moves some rows across a split or a tie
 
@@ -47,8 +48,9 @@ def probe_rows(step: Any, given: Floats) -> Floats:
     """A model keeps no samples, so these are `given` rows, noise of several sizes, and rows near whatever
     the step has learned that has the shape of a sample: means, ranges, support vectors, neighbours."""
     random, width = np.random.default_rng(0), given.shape[1]
-    shape = _ROWS, width
-    parts = [given[random.permutation(len(given))[: 2 * _ROWS]], random.random(shape)]
+    count = max(min(_ROWS, _CELLS // width), 2)
+    shape = count, width
+    parts = [given[random.permutation(len(given))[: 2 * count]], random.random(shape)]
     parts += [random.normal(size=shape) * scale for scale in (0.1, 1, 10)]
     parts += [random.random(shape) * scale for scale in (16, 255)]
     learned = [
@@ -57,7 +59,7 @@ def probe_rows(step: Any, given: Floats) -> Floats:
         if isinstance(values, np.ndarray) and values.dtype.kind == "f" and values.shape[-1:] == (width,)
     ]
     for values in filter(len, learned):
-        near = values[random.integers(len(values), size=_ROWS)]
+        near = values[random.integers(len(values), size=count)]
         parts.append(near + 0.2 * (values.std(axis=0) + 0.1 * np.abs(near)) * random.normal(size=shape))
     # Real features often lie exactly on a step's own threshold, or on zero.
     edges = [0.0, *(value for value in vars(step).values() if isinstance(value, float))]
@@ -127,6 +129,7 @@ def _runner(build: Build, width: int, results: int) -> Callable[[Floats], Floats
     onnx.checker.check_model(model, full_check=True)
     settings = onnxruntime.SessionOptions()
     settings.log_severity_level = 4  # its errors arrive as exceptions as well
+    settings.intra_op_num_threads = 1
     session = onnxruntime.InferenceSession(model.SerializeToString(), settings, ["CPUExecutionProvider"])
     return lambda rows: session.run(None, {"rows": rows})[0]
 

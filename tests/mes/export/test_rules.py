@@ -58,7 +58,7 @@ def test_each_combiner_under_each_operator(export, recorded, combiner, panel):
         export(engine).check(outputs, feed)
 
 
-@pytest.mark.parametrize("count", [2, 7])
+@pytest.mark.parametrize("count", [2, 5])
 @pytest.mark.parametrize("combiner", COMBINERS.rules)
 def test_other_numbers_of_classes_with_temperatures(export, recorded, combiner, count):
     both_samples(export, recorded, PANELS["mixed"], count, combiner=combiner, calibrate=True)
@@ -102,9 +102,23 @@ def test_least_cost_may_decide_another_class_than_the_likeliest(export, recorded
 def test_rows_whose_psi_is_saturated_keep_their_order(export, recorded, operator):
     reject = {"rule": "reject_rate", "max_reject": 0.5}
     _, decision = both_samples(
-        export, recorded, ["posteriors"] * 40, combiner="product", reliability=operator, reject=reject
+        export,
+        recorded,
+        ["posteriors"] * 12,
+        combiner={"rule": "product", "floor": 1e-30},
+        reliability=operator,
+        reject=reject,
     )
     assert set(decision.rejected[decision.reliability == 1]) == {False, True}
+
+
+@pytest.mark.parametrize("combiner", ["borda", "majority"])
+def test_a_temperature_splits_no_tie_in_a_single_row(export, recorded, combiner):
+    outputs, y, feed, stated = recorded(["scores", "bounded", "posteriors"], 5)
+    exported = export(mes.Engine(combiner=combiner, kinds=stated, calibrate=True).fit(outputs, y))
+    rows = ({name: values[[row]] for name, values in feed.items()} for row in range(len(y)))
+    found = [exported.run(row)["reliability"][0] for row in rows]
+    np.testing.assert_allclose(found, exported.model.decide(outputs).reliability, atol=1e-9)
 
 
 def test_bks_with_more_joint_answers_than_an_integer_counts(export, recorded):
