@@ -101,12 +101,17 @@ def as_column(name: str, values: Any) -> Any:
     return array[:, 0] if array.shape[1:] == (1,) else array
 
 
+def column_keys(table: Any) -> list[Any]:
+    """The keys of a mapping, or the column names of a pandas, Polars or Arrow table."""
+    return list(table if isinstance(table, Mapping) else getattr(table, "column_names", table.columns))
+
+
 def collect(outputs: Any, where: Where = by_position) -> Answers:
     """Accept any of the documented forms of outputs."""
     if isinstance(outputs, Answers):
         return outputs
     if isinstance(outputs, Mapping) or hasattr(outputs, "columns"):
-        keys = list(outputs if isinstance(outputs, Mapping) else outputs.columns)
+        keys = column_keys(outputs)
         if not keys or len(set(map(str, keys))) < len(keys):
             raise MesError("outputs has no experts, or two of one name. Give each expert its own name.")
         columns = {str(key): as_column(str(key), outputs[key]) for key in keys}

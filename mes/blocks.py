@@ -4,8 +4,6 @@ import functools
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-import joblib
-
 _CELLS = 1 << 16
 _MOST_THREADS = 8  # past this, threads mostly wait for the interpreter and for memory
 
@@ -21,6 +19,8 @@ def blocks(count: int, rows: int) -> list[slice]:
 
 @functools.cache
 def _cores() -> int:
+    import joblib  # a fifth of a second that small inputs need not wait for
+
     return int(joblib.cpu_count())
 
 

@@ -87,6 +87,8 @@ class Classes:
     """The classes in order. Code k is `names[k]`; code `len(classes)` is "no answer"."""
 
     def __init__(self, names: Sequence[Any] | Array, missing: Any = None, dtype: Any = None) -> None:
+        if isinstance(names, str) or not isinstance(names, Iterable):
+            raise MesError(f"classes must be a list of names, not {names!r}.")
         listed = [name.item() if isinstance(name, np.generic) else name for name in names]
         if len(listed) > MAX_CLASSES:
             raise MesError(
@@ -95,6 +97,8 @@ class Classes:
             )
         if any(map(is_blank, listed)) or len({spelling(name) for name in listed}) < len(listed):
             raise MesError(f"classes has a blank or a repeat: {listing(listed, 20)}. List each class once.")
+        if missing is not None and spelling(missing) in map(spelling, listed):
+            raise MesError(f"{missing!r} is both a class and `missing`. Use another label for no answer.")
         mixed = len({type(name) for name in listed}) > 1
         self.names: Array = np.array(listed, dtype=object if mixed else dtype)
         self.missing = missing.item() if isinstance(missing, np.generic) else missing

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mes.answers import as_array
+from mes.answers import as_array, column_keys
 from mes.arrays import Array, Floats, Ints
 from mes.classes import categories_of, is_blank
 from mes.errors import MesError
@@ -122,6 +122,14 @@ class Frame(InMemory):
         return np.asarray(self.data[self.keys[name]])
 
 
+def _array(samples: Any) -> Any:
+    """Samples of different sizes, such as strokes or images, stay whole, one a row."""
+    try:
+        return as_array(samples)
+    except MesError:
+        return np.fromiter(samples, object, len(samples))
+
+
 def in_memory(samples: Any) -> Samples:
     if isinstance(samples, Samples):
         return samples
@@ -131,12 +139,11 @@ def in_memory(samples: Any) -> Samples:
         keys = dict.fromkeys(key for row in samples for key in row)
         samples = {key: [row.get(key) for row in samples] for key in keys}
     if isinstance(samples, Mapping) or hasattr(samples, "columns"):
-        names = samples if isinstance(samples, Mapping) else getattr(samples, "column_names", samples.columns)
-        columns = {key: np.atleast_1d(as_array(samples[key])) for key in names}
+        columns = {key: np.atleast_1d(_array(samples[key])) for key in column_keys(samples)}
         if len({len(values) for values in columns.values()}) != 1:
             raise MesError("the samples have no columns, or columns of different lengths. Give equal ones.")
         return Frame(columns)
-    data = samples.tocsr() if hasattr(samples, "tocsr") else as_array(samples)
+    data = samples.tocsr() if hasattr(samples, "tocsr") else _array(samples)
     if not data.ndim:
         raise MesError(
             f"the samples are one {type(samples).__name__}. Give an array or a data frame of rows."

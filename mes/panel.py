@@ -69,6 +69,8 @@ class Panel:
                 if name not in source:
                     raise MesError(f"the outputs lack expert {name!r}. {suggestion(name, source)}")
             return Answers(source, answers.count, answers.where)
+        if source.shape == (0, 1):  # an empty list has no shape to check
+            return Answers(source, 0, answers.where)
         if count > 1 and source.shape == (count, 1):  # one row, given flat
             source = source.T
         if source.shape[1] != count:

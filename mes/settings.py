@@ -9,6 +9,7 @@ from mes.combine import COMBINERS, Combiner
 from mes.costs import Costs, as_costs
 from mes.errors import MesError, OptionError, suggestion
 from mes.reject import CANDIDATES, REJECTORS, CandidateRule, Rejector
+from mes.reject.base import costs_missing
 from mes.reliability import OPERATORS
 
 
@@ -64,8 +65,7 @@ class Settings:
             raise OptionError("must be true, false, or a list of experts' names.", "calibrate")
         rejector = None if reject is None else REJECTORS.build(reject)
         if rejector and costs is None and rejector.needs_costs():
-            example = "costs: {correct: 1, reject: 3, error: 18}"
-            raise OptionError(f"{REJECTORS.name_of(rejector)} needs costs. Add {example}.", "reject")
+            raise costs_missing(REJECTORS.name_of(rejector))
         return cls(
             COMBINERS.build(combiner),
             operator,

@@ -19,13 +19,9 @@ def stateless_steps(steps: Sequence[Any] | None, seed: int) -> list[Any]:
     """The leading steps that learn nothing. They run once, however many folds follow."""
     if not steps:
         return []
-    from sklearn.utils import get_tags
+    from mes.adapters.build import build_steps, split_stateless
 
-    from mes.adapters.build import build_steps
-
-    built = build_steps(steps, seed)
-    learns = [not hasattr(step, "__sklearn_tags__") or get_tags(step).requires_fit for step in built]
-    return built[: [*learns, True].index(True)]
+    return split_stateless(build_steps(steps, seed))[0]
 
 
 def transformed(steps: Sequence[Any], features: Any) -> Any:

@@ -16,6 +16,10 @@ from mes.rule import Rule
 from mes.ties import above
 
 
+def costs_missing(rule: str) -> OptionError:
+    return OptionError(f"{rule} needs costs. Add costs: {{correct: 1, reject: 3, error: 18}}.", "reject")
+
+
 @dataclass(frozen=True)
 class Trial:
     """The combination's belief about rows that it was not fitted on, with their true classes."""
@@ -37,10 +41,9 @@ class Trial:
     def ranked(self, scores: Floats) -> Floats:
         return self.belief.ranked(scores)
 
-    def need_losses(self, rule: str, instead: str = "") -> Losses:
+    def need_losses(self, rule: str) -> Losses:
         if self.losses is None:
-            example = "costs: {correct: 1, reject: 3, error: 18}"
-            raise OptionError(f"{rule} needs costs. Add {example}{instead}.", "reject")
+            raise costs_missing(rule)
         return self.losses
 
 

@@ -22,7 +22,7 @@ class Chow(Threshold):
         return self.t is None
 
     def search(self, trial: Trial) -> float:
-        t = self.t if self.t is not None else trial.need_losses("chow", ", or give it t").chow
+        t = self.t if self.t is not None else trial.need_losses("chow").chow
         if t is None:
             raise OptionError("these costs differ by class. Use least_cost, or give chow a t.", "reject")
         return -math.log(t) - 2 * TIE if t else math.inf  # π1 = 1 − t itself is accepted

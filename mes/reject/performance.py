@@ -21,7 +21,7 @@ PERFORMANCE_DOC = (
 def best_threshold(trial: Trial, scores: Floats, label: Ints, performance: Performance, rule: str) -> float:
     """Maximise P over the distinct scores (1998, eq. 9; 1995, appendix). Of equals, reject the least."""
     if performance is None:
-        accepted, rejected = trial.need_losses(rule, ", or give it a performance function").of(trial.y, label)
+        accepted, rejected = trial.need_losses(rule).of(trial.y, label)
         thresholds, (gain,) = sweep(scores, trial.weight * (accepted - rejected))
     else:
         right = label == trial.y

@@ -15,7 +15,7 @@ from mes.errors import MesError
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 40
-MAX_VALUES = 500_000
+MAX_REPEATS = 100_000
 
 Key = tuple[str | int, ...]
 Entries = dict[str, tuple[yaml.ScalarNode, yaml.Node]]
@@ -58,6 +58,7 @@ class Document:
 
     def __init__(self, text: str, origin: object) -> None:
         self.origin, self._lines, self._count = origin, dict[Key, int](), 0
+        self._seen: set[int] = set()
         try:
             self._check_depth(text)
             root = yaml.compose(text, yaml.BaseLoader)
@@ -100,12 +101,13 @@ class Document:
                 raise self._too_deep(event.start_mark.line if event.start_mark else 0)
 
     def _spend(self, node: yaml.Node, depth: int) -> None:
-        self._count += 1
+        self._count += id(node) in self._seen
+        self._seen.add(id(node))
         if depth > MAX_DEPTH:
             raise self._too_deep(node.start_mark.line)
-        if self._count > MAX_VALUES:
+        if self._count > MAX_REPEATS:
             raise self._error(
-                node.start_mark.line, f"aliases expand past the limit of {MAX_VALUES:,} values. Use fewer."
+                node.start_mark.line, f"aliases expand past the limit of {MAX_REPEATS:,} values. Use fewer."
             )
 
     def _build(self, node: yaml.Node, key: Key, verbatim: bool) -> Any:

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import mes
@@ -98,6 +99,12 @@ class TestShapes:
         )
         with pytest.raises(mes.MesError, match="lack expert 'b'"):
             engine.decide(frame[["a", "c"]])
+
+    def test_an_arrow_table_and_an_empty_list(self):
+        labels, truth = label_experts(80, 2, 3)
+        engine = mes.Engine().fit(pa.table({"a": labels[:, 0], "b": labels[:, 1]}), truth)
+        assert_same(engine.decide(labels), mes.Engine().fit(labels, truth).decide(labels))
+        assert len(engine.decide([])) == 0
 
     def test_every_form_of_no_answer_agrees(self):
         engine = mes.Engine(missing="?").fit([["a", "a"], ["b", "b"], ["a", "b"]] * 4, ["a", "b", "a"] * 4)

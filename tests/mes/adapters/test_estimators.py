@@ -120,6 +120,11 @@ def test_a_sparse_matrix_of_a_million_columns_stays_as_it_is():
     assert (ensemble.decide(X).label == np.arange(30) % 2).all()
 
 
+def test_samples_of_different_sizes_reach_a_function_whole():
+    ensemble = mes.Ensemble({"f": lambda strokes: [len(points) for points in strokes]})
+    assert ensemble.fit([[7], [7, 8]] * 5, [1, 2] * 5).decide([[0, 0], [0]]).label.tolist() == [2, 1]
+
+
 def nearest(X):
     return NAMES[X[:, :3].argmax(axis=1)]
 
