@@ -115,6 +115,8 @@ def test_rows_whose_psi_is_saturated_keep_their_order(export, recorded, operator
 @pytest.mark.parametrize("combiner", ["borda", "majority"])
 def test_a_temperature_splits_no_tie_in_a_single_row(export, recorded, combiner):
     outputs, y, feed, stated = recorded(["scores", "bounded", "posteriors"], 5)
+    for name in stated:  # many different values to round, in the outputs and the feed alike
+        outputs[name] *= np.random.default_rng(0).uniform(0.5, 1, (len(y), 1))
     exported = export(mes.Engine(combiner=combiner, kinds=stated, calibrate=True).fit(outputs, y))
     rows = ({name: values[[row]] for name, values in feed.items()} for row in range(len(y)))
     found = [exported.run(row)["reliability"][0] for row in rows]
