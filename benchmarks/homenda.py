@@ -3,6 +3,8 @@
 python -m benchmarks.homenda --data FOLDER
 """
 
+import itertools
+
 import numpy as np
 from matplotlib.figure import Figure
 from sklearn.metrics import confusion_matrix
@@ -17,7 +19,9 @@ GUARDS = {
     "nu_022": "ν 0.22",
     "against_a": "against A",
     "against_b": "against B",
-    "global": "global",
+    "global_nu_001": "global, ν 0.01",
+    "global_against_a": "global, against A",
+    "global_against_b": "global, against B",
 }
 DIAGONAL = (99.29, 99.03, 95.45, 95.74, 95.72, 93.83, 98.54, 94.94, 95.89, 95.24)
 TABLE_2 = {
@@ -30,7 +34,7 @@ TABLE_2 = {
     "native_f_measure": (92.04, 75.06, 85.64, 75.04, 99.65, 75.16, 89.44, 99.13),
     "foreign_f_measure": (91.50, 61.85, 88.06, 75.53, 99.65, 57.49, 87.12, 99.22),
 }
-"""Each of the four local guards on set A, then on set B. The paper has no figures for the global one."""
+"""Each of the four local guards on set A, then on set B. The paper has no figures for global ones."""
 
 
 def table_1(protocol: str, truth: Ints, label: Ints) -> None:
@@ -43,22 +47,20 @@ def table_1(protocol: str, truth: Ints, label: Ints) -> None:
 
 
 def table_2(protocol: str, right: Bools, accepted: dict[str, dict[str, Bools]], rows: slice) -> None:
-    columns = {
-        f"{guard}, on {kind}": foreign_measures(
-            natives=len(right[rows]),
-            accepted_natives=passed["natives"][rows].sum(),
-            correct_natives=(passed["natives"] & right)[rows].sum(),
-            foreigners=len(passed[kind][rows]),
-            accepted_foreigners=passed[kind][rows].sum(),
-        )
-        for guard, passed in accepted.items()
-        for kind in "AB"
-    }
     lines = []
-    for measure, paper in TABLE_2.items():
-        ours = [(share := column[measure]) and 100 * share for column in columns.values()]
-        lines.append([measure.replace("_", " "), *map(beside, ours, [*paper, None, None])])
-    show(f"Table 2, {protocol}", ["", *columns], lines)
+    papers = zip(*TABLE_2.values(), strict=True)
+    for guard, kind in itertools.product(accepted, "AB"):
+        natives, foreigners = accepted[guard]["natives"][rows], accepted[guard][kind][rows]
+        measures = foreign_measures(
+            natives=len(natives),
+            accepted_natives=natives.sum(),
+            correct_natives=(natives & right[rows]).sum(),
+            foreigners=len(foreigners),
+            accepted_foreigners=foreigners.sum(),
+        )
+        ours = [(share := measures[name]) and 100 * share for name in TABLE_2]
+        lines.append([guard, kind, *map(beside, ours, next(papers, [None] * len(ours)))])
+    show(f"Table 2, {protocol}", ["Guard", "Set", *(name.replace("_", " ") for name in TABLE_2)], lines)
 
 
 def figure_3(sets: dict[str, Floats], count: int = 16) -> Figure:

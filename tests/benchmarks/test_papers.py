@@ -52,7 +52,7 @@ def test_the_papers_table_3_gives_the_greatest_effectiveness_that_it_states():
 @specs("homenda")
 def test_homenda_accepts_natives_more_often_than_foreigners(spec, digits):
     learn, test = digits
-    make = overlapped if spec.stem == "against_b" else rotated
+    make = overlapped if spec.stem.endswith("against_b") else rotated
     result = mes.Ensemble.from_yaml(spec).fit(*learn).evaluate(*test, foreign=make(test.bitmaps))
     assert result.zero_reject_accuracy > 0.85
     assert result.foreign["tar"] > result.foreign["far"] + 0.25
