@@ -87,10 +87,10 @@ class Auto(Combiner):
 
     def summary(self) -> str:
         shared, stacking, local = self.blend_["exponents"]
-        stacked = f", stacking {stacking:.2f}" if self.stacking_ else ""
+        stacked = f", stacking {stacking:z.2f}" if self.stacking_ else ""
         losses = ", ".join(f"{name} {loss:.3f}" for name, loss in self.log_losses_.items())
         return (
-            f"Blends weighted evidence {shared:.2f}{stacked} and a local correction {local:.2f}, mixed with "
+            f"Blends weighted evidence {shared:.2f}{stacked} and a local correction {local:z.2f}, mixed with "
             f"{self.blend_['bayes']:.0%} plain Bayes, as this made the truth most likely on held-out rows. "
             f"Log loss there: {losses}.{_leaning(self.influence_)}"
         )
