@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import mes
 from benchmarks.papers import Bench, Digits, beside, mnist, run, show
-from mes.scoring import Scorecard
+from mes.engine.scoring import Scorecard
 
 OPERATORS = ("min", "med", "max", "sym")
 COSTS = [

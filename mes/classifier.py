@@ -13,14 +13,14 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from mes.adapters.estimator import is_fitted
-from mes.answers import by_position
 from mes.arrays import Array, Floats
 from mes.costs import Costs, as_costs, losses
 from mes.decision import Decision
 from mes.ensemble import Ensemble
 from mes.errors import MesError, suggestion
+from mes.intake.answers import by_position
+from mes.intake.truth import code_labels, read_labels
 from mes.rule import Rule
-from mes.truth import code_labels, read_labels
 
 _RULES = ("combiner", "reject", "candidates", "foreign")
 

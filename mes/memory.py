@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from mes.answers import as_array, column_keys
 from mes.arrays import Array, Floats, Ints
 from mes.classes import categories_of, is_blank
 from mes.errors import MesError
+from mes.intake.answers import as_array, column_keys
 from mes.samples import Categories, Samples
 
 

@@ -74,7 +74,8 @@ def _conforms(value: Any, hint: Any) -> bool:
     if hint is int:
         return isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if hint is float:
-        return isinstance(value, numbers.Real) and not isinstance(value, bool) and -1e300 < value < 1e300
+        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        return is_number and bool(abs(value) < 1e300)
     return hint is Any or isinstance(value, origin or hint)
 
 

@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mes.answers import Confident, Named
 from mes.classes import Classes, categories_of, spelling
+from mes.intake.answers import Confident, Named
 from mes.rule import Rule, option
 from mes.samples import Categories, Samples
 

@@ -7,8 +7,8 @@ import numpy as np
 from mes.adapters.base import Setting
 from mes.adapters.running import Running
 from mes.adapters.view import View
-from mes.answers import Named
 from mes.errors import OptionError
+from mes.intake.answers import Named
 from mes.rule import option, path_of, resolve, under
 from mes.samples import folded
 from mes.store.estimators import read_model

@@ -7,8 +7,8 @@ import numpy as np
 
 from mes.adapters.base import Setting
 from mes.adapters.running import Running
-from mes.answers import Confident, Named, as_array
 from mes.errors import OptionError
+from mes.intake.answers import Confident, Named, as_array
 from mes.rule import option, path_of, resolve, under
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from mes.adapters.base import Setting
 from mes.adapters.running import Running
-from mes.answers import Named
 from mes.errors import OptionError, listing, missing_extra, suggestion
+from mes.intake.answers import Named
 from mes.rule import option
 
 _TYPES = {"float": np.float32, "double": np.float64, "string": object}

@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from mes.adapters.base import Expert, Setting
-from mes.answers import Confident, Named
 from mes.classes import Classes, spelling, typed
 from mes.errors import MesError, OptionError, listing, suggestion
-from mes.panel import sum_tolerance
+from mes.intake.answers import Confident, Named
+from mes.intake.panel import sum_tolerance
 from mes.rule import option
 from mes.samples import Categories, Samples, folded
 

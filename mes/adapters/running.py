@@ -7,8 +7,8 @@ import numpy as np
 
 from mes.adapters.base import Expert, Setting
 from mes.adapters.view import FEATURES_DOC, Features, View
-from mes.answers import Confident, Named, as_column, cut, length
 from mes.errors import MesError, listing, warn
+from mes.intake.answers import Confident, Named, as_column, cut, length
 from mes.rule import option
 from mes.samples import Samples
 

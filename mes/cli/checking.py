@@ -7,19 +7,19 @@ import numpy as np
 
 from mes.adapters.estimator import Trained
 from mes.adapters.running import Running
-from mes.answers import Answers, Named
 from mes.cli.terminal import say, show_table
+from mes.engine.rows import read_all
+from mes.engine.training import checked_losses
 from mes.ensemble import Ensemble
 from mes.ensemble.fitting import Seated, find_panel, hear
 from mes.ensemble.guarding import guard_view
 from mes.errors import listing
 from mes.foreign import GUARDS
-from mes.intake import read_all
-from mes.panel import Panel
+from mes.intake.answers import Answers, Named
+from mes.intake.panel import Panel
+from mes.intake.truth import code_labels
 from mes.samples import Samples
 from mes.tables import Table
-from mes.training import checked_losses
-from mes.truth import code_labels
 
 
 def check_spec(path: Path, trust: bool) -> dict[str, Any]:

@@ -10,13 +10,13 @@ from mes.combine import COMBINERS
 from mes.comparison.contest import Contest
 from mes.comparison.results import Comparison
 from mes.costs import Costs, as_costs
+from mes.engine.rows import read_all
 from mes.ensemble import Ensemble, scores
 from mes.ensemble.model import Model
 from mes.errors import MesError, warn
-from mes.intake import read_all
+from mes.intake.truth import code_labels
 from mes.outputs import Labelled
 from mes.spec.datasets import Dataset
-from mes.truth import code_labels
 
 
 def compare(
@@ -34,7 +34,7 @@ def compare(
     """
     model = ensemble._ready()
     data = _labelled_rows(model.record.data)
-    stated: Sequence[Any] = costs or [model.decider.costs]
+    stated: list[Any] = list(costs or ()) or [model.decider.costs]
     tried = [found for given in stated if (found := as_costs(given))]
     if not tried:
         tried = [Costs(correct=1, reject=3, error=18)]

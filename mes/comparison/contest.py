@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from mes.calibrate import Calibrators, calibrated
 from mes.combine import COMBINERS, Combiner
 from mes.comparison.results import Comparison, Entry
 from mes.comparison.runs import Judge, Play, Run, oracle, play, run
 from mes.costs import Costs
+from mes.engine.calibrate import Calibrators, calibrated
+from mes.engine.settings import default_rejector
 from mes.errors import MesError
 from mes.metrics.agreement import ExpertTally
 from mes.outputs import Labelled
 from mes.reliability import PAPER_OPERATORS
-from mes.settings import default_rejector
 from mes.tasks import run_all
 
 _FEW_EXPERTS = 10

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mes.arrays import Bools, Floats, Ints
-from mes.calibrate import Calibrators, calibrated, fit_calibrators
 from mes.combine import Combiner
 from mes.comparison.results import Standing
 from mes.costs import Costs, Losses, losses
+from mes.engine.calibrate import Calibrators, calibrated, fit_calibrators
+from mes.engine.settings import default_rejector
+from mes.engine.training import beliefs_about, out_of_fold
 from mes.metrics.calibration import calibration_bins, calibration_error
 from mes.metrics.curves import areas
 from mes.metrics.rates import Outcomes
@@ -18,9 +20,7 @@ from mes.outputs import Labelled
 from mes.reject import Rejector
 from mes.reject.base import Trial
 from mes.reliability import Belief
-from mes.settings import default_rejector
 from mes.ties import running, tally
-from mes.training import beliefs_about, out_of_fold
 
 _RESAMPLES = 1000
 _MOST_UNITS = 5000

@@ -11,6 +11,8 @@ from typing import Any, Self
 from mes.arrays import Floats
 from mes.costs import Costs
 from mes.decision import Decision
+from mes.engine.fitted import Fitted, NotFitted
+from mes.engine.settings import Settings, check_jobs
 from mes.ensemble import saving, scores
 from mes.ensemble.fitting import Plan, Seated, fit_model, prepare, tune
 from mes.ensemble.guarding import with_guard
@@ -18,14 +20,12 @@ from mes.ensemble.model import Model
 from mes.ensemble.saving import ENGINE_KEYS
 from mes.ensemble.seating import described
 from mes.errors import MesError, OptionError, suggestion, warn
-from mes.fitted import Fitted, NotFitted
 from mes.foreign import GUARDS
 from mes.memory import in_memory
 from mes.metrics.results import Estimate, Evaluation
 from mes.modules import beside
 from mes.rule import construct, under
 from mes.samples import Samples
-from mes.settings import Settings, check_jobs
 from mes.spec.datasets import Dataset, Tables
 from mes.spec.keys import Data, Spec
 from mes.spec.text import Document, read_text

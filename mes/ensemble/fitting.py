@@ -13,25 +13,25 @@ from mes.adapters.base import Setting
 from mes.adapters.estimator import Trained
 from mes.adapters.recorded import Column
 from mes.adapters.running import Running
-from mes.answers import Answers, Confident
 from mes.classes import Classes
-from mes.decider import Decider
+from mes.engine.decider import Decider
+from mes.engine.rows import labelled, read_all, usable_rows
+from mes.engine.settings import Settings
+from mes.engine.training import train
 from mes.ensemble.jobs import Course, train_experts
 from mes.ensemble.model import Layout, Model, Record
 from mes.ensemble.seating import known_classes, role_columns, seat, stated_classes
 from mes.errors import MesError, warn
 from mes.folds import assign_folds, hold_out
-from mes.intake import labelled, read_all, usable_rows
+from mes.intake.answers import Answers, Confident
+from mes.intake.panel import Panel
+from mes.intake.survey import survey
+from mes.intake.truth import code_labels
 from mes.memory import Matrix
-from mes.panel import Panel
 from mes.samples import Samples
-from mes.settings import Settings
 from mes.spec.datasets import Dataset
 from mes.spec.keys import Data
-from mes.survey import survey
 from mes.tables import Source
-from mes.training import train
-from mes.truth import code_labels
 
 
 @dataclass(frozen=True)

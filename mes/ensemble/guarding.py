@@ -9,6 +9,7 @@ import numpy as np
 from mes.adapters.view import View
 from mes.arrays import Ints
 from mes.classes import spelling
+from mes.engine.training import out_of_fold
 from mes.ensemble.fitting import Plan, Seated
 from mes.ensemble.model import Model, as_features
 from mes.errors import MesError, OptionError
@@ -16,7 +17,6 @@ from mes.foreign import Guard, Lesson, Seen
 from mes.memory import Matrix
 from mes.rule import under
 from mes.samples import Samples
-from mes.training import out_of_fold
 
 
 def guard_view(guard: Guard, seated: Seated) -> View | None:

@@ -14,12 +14,12 @@ from threadpoolctl import threadpool_limits
 
 from mes.adapters.estimator import Trained
 from mes.adapters.running import rows_of
-from mes.answers import Answers, Named, as_column
 from mes.arrays import Array, Floats, Ints
 from mes.classes import Classes
 from mes.errors import MesError, warn
+from mes.intake.answers import Answers, Named, as_column
+from mes.intake.panel import Panel
 from mes.modules import beside
-from mes.panel import Panel
 from mes.samples import Categories, Samples
 from mes.tasks import run_all
 

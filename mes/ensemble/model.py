@@ -9,19 +9,19 @@ import numpy as np
 
 from mes.adapters import Expert
 from mes.adapters.view import View
-from mes.answers import Answers
 from mes.arrays import Bools, Floats
 from mes.blocks import blocks
-from mes.decider import Decider, guarded
 from mes.decision import Decision
+from mes.engine.decider import Decider, guarded
+from mes.engine.fitted import describe
+from mes.engine.rows import read_all
+from mes.engine.scoring import batch_rows
 from mes.errors import MesError, listing, warn
-from mes.fitted import describe
 from mes.foreign import GUARDS, Guard, Seen
-from mes.intake import read_all
+from mes.intake.answers import Answers
 from mes.memory import Matrix, in_memory
 from mes.outputs import Labelled, Outputs
 from mes.samples import Samples, folded
-from mes.scoring import batch_rows
 from mes.spec.keys import Data
 from mes.tables import Source
 

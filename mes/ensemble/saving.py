@@ -11,17 +11,17 @@ import numpy as np
 from mes.adapters import EXPERTS
 from mes.adapters.function import Function
 from mes.adapters.view import View
-from mes.calibrate import Confidence, Temperature
 from mes.classes import Classes
 from mes.combine import COMBINERS
 from mes.combine.answers import AnswerTables
 from mes.costs import Costs
-from mes.decider import Decider
+from mes.engine.calibrate import Confidence, Temperature
+from mes.engine.decider import Decider
 from mes.ensemble.model import Layout, Model, Record
 from mes.foreign import GUARDS
+from mes.intake.panel import Panel
 from mes.modules import beside
 from mes.outputs import Labelled, Outputs
-from mes.panel import Panel
 from mes.reject import CANDIDATES, REJECTORS
 from mes.rule import Rule, path_of
 from mes.spec.keys import Data

@@ -3,12 +3,12 @@
 import itertools
 from collections.abc import Iterable, Iterator
 
+from mes.engine.scoring import Forecast, Scorecard
 from mes.ensemble.model import Model
+from mes.intake.truth import code_labels
 from mes.metrics.results import Estimate, Evaluation
 from mes.samples import Samples
-from mes.scoring import Forecast, Scorecard
 from mes.spec.datasets import Dataset
-from mes.truth import code_labels
 
 
 def evaluate(

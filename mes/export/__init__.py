@@ -3,9 +3,9 @@
 import importlib.util
 import os
 
+from mes.engine.fitted import Fitted
 from mes.errors import MesError, missing_extra
 from mes.files import atomic
-from mes.fitted import Fitted
 
 
 def export_onnx(model: Fitted, path: str | os.PathLike[str]) -> None:

@@ -11,9 +11,10 @@ import onnx
 
 from mes.adapters import Expert
 from mes.adapters.recorded import Recorded
-from mes.calibrate import Confidence
 from mes.combine import COMBINERS
-from mes.decider import Decider
+from mes.engine.calibrate import Confidence
+from mes.engine.decider import Decider
+from mes.engine.fitted import Fitted
 from mes.ensemble import Ensemble
 from mes.errors import MesError, listing
 from mes.export import combiners, rejectors
@@ -24,7 +25,6 @@ from mes.export.reading import Reader, exported_names
 from mes.export.recorded import Inputs
 from mes.export.reliability import Belief, psi
 from mes.export.tensor import Tensor, look_up, where
-from mes.fitted import Fitted
 from mes.foreign import GUARDS
 from mes.reject import CANDIDATES, REJECTORS
 from mes.rule import Registry, Rule

@@ -8,12 +8,12 @@ import onnx
 from onnx import version_converter
 
 from mes.adapters.onnx import Onnx
-from mes.answers import Named
 from mes.arrays import Array, Floats
 from mes.errors import MesError
 from mes.export.graph import OPSETS
 from mes.export.stages import Form, Stage, choose, probe_rows
 from mes.export.tensor import Tensor
+from mes.intake.answers import Named
 
 
 def embedded_stages(expert: Onnx, width: int) -> tuple[list[Stage], list[Any] | None]:

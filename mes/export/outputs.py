@@ -1,11 +1,11 @@
-"""The experts' outputs in a graph: the twins of `mes.outputs` and `mes.calibrate`."""
+"""The experts' outputs in a graph: the twins of `mes.outputs` and `mes.engine.calibrate`."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from mes.calibrate import FLOOR, Confidence, Temperature
+from mes.engine.calibrate import FLOOR, Confidence, Temperature
 from mes.export.tensor import Tensor, exp, isfinite, look_up, normalise, one_hot, safe_log, total, where
 
 

@@ -15,7 +15,7 @@ from mes.classes import UNKNOWN, Classes, spelling
 from mes.errors import MesError
 from mes.export.outputs import Soft
 from mes.export.tensor import Tensor, encode, isfinite, isnan, stack, where
-from mes.panel import sum_tolerance
+from mes.intake.panel import sum_tolerance
 from mes.samples import Categories
 
 

@@ -12,9 +12,8 @@ from mes.arrays import TIE, Floats
 from mes.reject.base import Trial
 from mes.ties import sweep, tally
 
-_TEMPERATURE = (
-    1.5  # in spreads of one row's saving; it grows with the errors' fifth root, as a bandwidth does
-)
+# In spreads of one row's saving. It grows with the errors' fifth root, as a bandwidth does.
+_TEMPERATURE = 1.5
 _CHOW_SPREAD = 0.17  # the logistic prior's scale about Chow's threshold, in log odds
 
 

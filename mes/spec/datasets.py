@@ -10,12 +10,12 @@ import numpy as np
 from mes.arrays import Floats, Ints
 from mes.errors import MesError, OptionError, warn
 from mes.folds import hold_out
+from mes.intake.truth import read_groups, read_labels, read_weights
 from mes.memory import Matrix, in_memory
 from mes.rule import resolve, under
 from mes.samples import Categories, Samples
 from mes.spec.keys import TABLE_KEYS, Data
 from mes.tables import Source, read
-from mes.truth import read_groups, read_labels, read_weights
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mes.classes import MAX_CLASSES, Classes, ordered, spelling
 from mes.errors import MesError, listing
-from mes.panel import sum_tolerance
+from mes.intake.panel import sum_tolerance
 from mes.samples import Samples, folded
 
 _TRUTHS = (

@@ -11,7 +11,7 @@ from sklearn.naive_bayes import CategoricalNB
 
 import mes
 from benchmarks.simulate import label_experts
-from mes import patterns
+from mes.engine import patterns
 from tests.simulation import COSTS, assert_same
 
 pytestmark = pytest.mark.filterwarnings("ignore::mes.MesWarning")

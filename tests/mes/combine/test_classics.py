@@ -1,6 +1,7 @@
 """Each classic rule against a worked example or another library's output.
 
-"Kuncheva" is Combining Pattern Classifiers (2004), chapters 4 and 5.
+"Kuncheva" is Combining Pattern Classifiers (2004), chapters 4 and 5. DESlib 0.3.7's rules give the same
+accuracies for the five voters, and the same winners for the simple combiners.
 """
 
 import itertools

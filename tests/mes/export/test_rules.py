@@ -7,9 +7,9 @@ import onnx
 import pytest
 
 import mes
-from mes.answers import collect
 from mes.combine import COMBINERS
-from mes.intake import read_all
+from mes.engine.rows import read_all
+from mes.intake.answers import collect
 from mes.reject import CANDIDATES, REJECTORS
 from mes.reliability import OPERATORS
 

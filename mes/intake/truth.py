@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from mes.answers import Where, as_array
 from mes.arrays import Array, Floats, Ints
 from mes.classes import Classes, categories_of
 from mes.errors import MesError, listing
+from mes.intake.answers import Where, as_array
 from mes.samples import Categories
 
 

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from mes.answers import Answers, Where
 from mes.arrays import Floats, Ints
 from mes.blocks import for_blocks
 from mes.classes import Classes
+from mes.engine.settings import Settings
 from mes.errors import MesError, listing, warn
 from mes.folds import assign_folds
+from mes.intake.answers import Answers, Where
+from mes.intake.panel import Panel
 from mes.outputs import Labelled, Outputs
-from mes.panel import Panel
-from mes.settings import Settings
 
 
 def read_all(panel: Panel, answers: Answers, n_jobs: int | None = None) -> Outputs:

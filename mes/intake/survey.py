@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mes.answers import SHAPES, Answers, Confident, Named, cut
 from mes.classes import Classes, categories_of, ordered, spelling
 from mes.errors import MesError, OptionError, listing, suggestion, warn
-from mes.panel import KINDS, Panel, sum_tolerance
+from mes.intake.answers import SHAPES, Answers, Confident, Named, cut
+from mes.intake.panel import KINDS, Panel, sum_tolerance
 from mes.samples import Categories
 
 

@@ -3,21 +3,21 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-from mes.answers import collect
 from mes.arrays import Floats
 from mes.blocks import blocks
 from mes.costs import Costs
-from mes.decider import Decider
 from mes.decision import Decision
+from mes.engine.decider import Decider
+from mes.engine.fitted import Fitted
+from mes.engine.rows import labelled, read_all, usable_rows
+from mes.engine.scoring import Forecast, Scorecard, batch_rows
+from mes.engine.settings import Settings, check_jobs
+from mes.engine.training import train
 from mes.errors import MesError
-from mes.fitted import Fitted
-from mes.intake import labelled, read_all, usable_rows
+from mes.intake.answers import collect
+from mes.intake.survey import survey
+from mes.intake.truth import code_labels, read_groups, read_labels, read_weights
 from mes.metrics.results import Estimate, Evaluation
-from mes.scoring import Forecast, Scorecard, batch_rows
-from mes.settings import Settings, check_jobs
-from mes.survey import survey
-from mes.training import train
-from mes.truth import code_labels, read_groups, read_labels, read_weights
 
 
 class Engine(Fitted):

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mes.answers import Answers, Confident, Named, cut
 from mes.arrays import Array, Bools, Floats, Ints
 from mes.blocks import block_rows
 from mes.classes import UNKNOWN, Classes, is_blank
 from mes.errors import MesError, listing, suggestion
+from mes.intake.answers import Answers, Confident, Named, cut
 from mes.outputs import Outputs
 from mes.samples import Categories
 

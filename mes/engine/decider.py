@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mes.answers import Answers
 from mes.arrays import Array, Floats
 from mes.blocks import block_rows, blocks, for_blocks
-from mes.calibrate import Calibrators, calibrated
 from mes.combine.base import Combiner, Support
 from mes.costs import Costs
 from mes.decision import AMBIGUOUS, FOREIGN, LOW_CONFIDENCE, NO_EVIDENCE, Decision
+from mes.engine.calibrate import Calibrators, calibrated
+from mes.engine.patterns import all_patterns, pattern_count, pattern_of
 from mes.errors import MesError
+from mes.intake.answers import Answers
+from mes.intake.panel import Panel
 from mes.outputs import Outputs
-from mes.panel import Panel
-from mes.patterns import all_patterns, pattern_count, pattern_of
 from mes.reject.base import CandidateRule, Rejector
 from mes.reliability import Belief, psi, top_two
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from mes.arrays import TIE, Floats, Ints
 from mes.blocks import blocks
-from mes.calibrate import calibrated
 from mes.costs import losses
-from mes.decider import Decider, Verdicts, guarded
 from mes.decision import FOREIGN, REASONS
+from mes.engine.calibrate import calibrated
+from mes.engine.decider import Decider, Verdicts, guarded
 from mes.errors import MesError, warn
 from mes.metrics.agreement import ExpertTally
 from mes.metrics.calibration import BINS, calibration_bins, calibration_error

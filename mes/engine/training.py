@@ -8,21 +8,28 @@ import numpy as np
 
 from mes.arrays import Bools, Ints
 from mes.blocks import block_rows, blocks
-from mes.calibrate import Calibrators, Confidence, Temperature, calibrated, cross_calibrated, fit_calibrators
 from mes.classes import Classes
 from mes.combine.base import Combiner, Support
 from mes.costs import Losses, losses
-from mes.decider import Decider, believe
+from mes.engine.calibrate import (
+    Calibrators,
+    Confidence,
+    Temperature,
+    calibrated,
+    cross_calibrated,
+    fit_calibrators,
+)
+from mes.engine.decider import Decider, believe
+from mes.engine.patterns import merged
+from mes.engine.settings import Settings
 from mes.errors import MesError, OptionError, suggestion, warn
 from mes.folds import hold_out
+from mes.intake.panel import Panel
 from mes.metrics.curves import areas, best_thresholds
 from mes.metrics.unlabelled import calibration_doubts
 from mes.outputs import Labelled, Outputs
-from mes.panel import Panel
-from mes.patterns import merged
 from mes.reject.base import Rejector, Selector, Threshold, Trial
 from mes.reliability import PAPER_OPERATORS, Belief
-from mes.settings import Settings
 from mes.ties import sweep
 
 

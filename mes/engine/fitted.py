@@ -2,7 +2,7 @@
 
 from mes.arrays import Array
 from mes.combine import COMBINERS, Combiner
-from mes.decider import Decider
+from mes.engine.decider import Decider
 from mes.errors import MesError
 from mes.reject import CANDIDATES, REJECTORS, Rejector
 

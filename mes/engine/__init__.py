@@ -1,0 +1,1 @@
+"""The engine: fitting on experts' outputs, deciding in blocks, and scoring."""
