@@ -19,6 +19,8 @@ GUARDS = {
     "nu_022": "ν 0.22",
     "against_a": "against A",
     "against_b": "against B",
+    "routed_against_a": "routed, against A",
+    "routed_against_b": "routed, against B",
     "global_nu_001": "global, ν 0.01",
     "global_against_a": "global, against A",
     "global_against_b": "global, against B",
@@ -34,7 +36,7 @@ TABLE_2 = {
     "native_f_measure": (92.04, 75.06, 85.64, 75.04, 99.65, 75.16, 89.44, 99.13),
     "foreign_f_measure": (91.50, 61.85, 88.06, 75.53, 99.65, 57.49, 87.12, 99.22),
 }
-"""Each of the four local guards on set A, then on set B. The paper has no figures for global ones."""
+"""Each of the four local guards on set A, then on set B. The paper has no figures for the others."""
 
 
 def table_1(protocol: str, truth: Ints, label: Ints) -> None:

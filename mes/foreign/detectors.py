@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mes.arrays import Floats, Ints
+from mes.arrays import Bools, Floats, Ints
 from mes.errors import OptionError
 from mes.foreign.acceptance import aim, cut_for, share_above
 from mes.foreign.base import Guard, Lesson, Seen
@@ -45,10 +45,21 @@ class _Detectors(Guard):
     def _regions(self, classes: Ints) -> Ints:
         raise NotImplementedError
 
+    def _is_routed(self) -> bool:
+        return False
+
+    def _members(self, rows: Rows, region: int) -> Bools:
+        """The rows that one region's detector learns from."""
+        own = (self._regions(rows.y) == region) & rows.native
+        if not self._is_routed():
+            return own | ~rows.native
+        sent = self._regions(rows.winner) == region
+        return own | sent if (sent & ~rows.native).any() else own | sent | ~rows.native
+
     def fit(self, lesson: Lesson) -> None:
         self._detector(lesson.seed)  # a wrong estimator is reported before the costly steps run
         self.descriptors_ = stateless_steps(self.steps, lesson.seed)
-        rows = gather(lesson, self.descriptors_, self.against, self.shape)
+        rows = gather(lesson, self.descriptors_, self.against, self.shape, observed=self._is_routed())
         self.model_ = self._learn(rows, lesson.seed)
         self.cut_ = 0.0
         if self.accept is not None:
@@ -81,7 +92,7 @@ class _Detectors(Guard):
         regions = np.unique(region[rows.native])
         detectors, scales = [], []
         for index in regions:
-            own = (region == index) | ~rows.native
+            own = self._members(rows, index)
             target = rows.native[own].astype(int) if self.against else None
             detectors.append(fitted(self._detector(seed), x[own], target, rows.weight[own]))
             # One-class scores grow with the size of the class, and one threshold has to serve all classes.
@@ -129,6 +140,15 @@ class _Detectors(Guard):
 
 class Local(_Detectors):
     """Rejection after classification: each class has a detector, and the winner's decides (Figure 5)."""
+
+    routed: bool = option(
+        default=False,
+        doc="Train each detector on what the ensemble sends to it: misread natives too, and of the "
+        "anti-class only that part. It keeps more natives than the paper's training does.",
+    )
+
+    def _is_routed(self) -> bool:
+        return self.routed
 
     def _regions(self, classes: Ints) -> Ints:
         return classes

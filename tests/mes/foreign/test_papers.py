@@ -103,3 +103,19 @@ def test_one_function_gives_one_threshold_even_where_posteriors_round_to_1(rule,
     lesson = Lesson(natives, natives.winner, np.array([1.0] * 9 + [11]), None, natives, None, None, 3, 0)
     guard = world.fit({"rule": rule, "function": "winner", "accept": 0.7}, lesson)
     assert (guard.margin(natives) > 0).tolist() == [False] * 6 + [True] * 4
+
+
+def test_routed_detectors_keep_the_natives_that_the_ensemble_misreads(world):
+    def misreading(seen):
+        """Class 1 is taken for class 0 wherever a feature that tells nothing is high."""
+        return replace(seen, winner=np.where((seen.winner == 1) & (seen.features[:, 5] > 0), 0, seen.winner))
+
+    lesson, scatter = world.lesson(), np.random.default_rng(0).normal(1, 5, (600, 6))
+    lesson = replace(lesson, natives=misreading(lesson.natives), outliers=world.observe(scatter[:300]))
+    misread, outliers = misreading(world.seen([1])), world.observe(scatter[300:])
+    plain, routed = (
+        world.fit({"rule": "local", "against": "known", "routed": on}, lesson) for on in (False, True)
+    )
+    kept = [(guard.margin(misread) > 0)[misread.winner == 0].mean() for guard in (plain, routed)]
+    assert kept[1] > 0.9 > 0.5 > kept[0]
+    assert (routed.margin(outliers) > 0).mean() < 0.1
