@@ -22,7 +22,7 @@ def _number(value: Any) -> float | None:
 
 
 class InMemory(Samples):
-    origin = "the samples"
+    origin = "the input"
 
     def __init__(self, data: Any, rows: Ints | None = None) -> None:
         self.data, self._rows = data, rows

@@ -76,6 +76,8 @@ class Labelled:
     groups: Ints | None
     classes: Classes
     seed: int
+    blind_spots: dict[str, list[int]] = dataclasses.field(default_factory=dict)
+    """By expert, the classes that it has no column for."""
 
     def __len__(self) -> int:
         return len(self.y)
@@ -83,7 +85,7 @@ class Labelled:
     def take(self, rows: Rows) -> Self:
         groups = None if self.groups is None else self.groups[rows]
         parts = self.outputs.take(rows), self.y[rows], self.weight[rows], self.folds[rows], groups
-        return type(self)(*parts, self.classes, self.seed)
+        return type(self)(*parts, self.classes, self.seed, self.blind_spots)
 
     def replace(self, outputs: Outputs) -> Self:
         return dataclasses.replace(self, outputs=outputs)

@@ -10,7 +10,7 @@ from mes.adapters.view import View
 from mes.errors import OptionError
 from mes.intake.answers import Named
 from mes.rule import option, path_of, resolve, under
-from mes.samples import folded
+from mes.samples import Categories, folded
 from mes.store.estimators import read_model
 
 _METHODS = {
@@ -40,7 +40,19 @@ class Estimator(Running):
             lacking = " or ".join(_METHODS[self.output or "label"])
             remedy = f"Use output: {offered[0]}." if offered else "Name a classifier."
             raise OptionError(f"{type(last).__name__} has no {lacking}. {remedy}", "output")
+        self._left_open = self.output is None and "label" in offered
         self.output = self.output or offered[0]  # type: ignore[assignment]
+
+    def settle(self, column: Any) -> Any:
+        """Posteriors that are all 0 or 1, as a full-grown tree's are, offer no more than labels. Read as
+        posteriors, they would overrule every better expert."""
+        if not (self._left_open and self.output == "posteriors" and isinstance(column, Named)):
+            return column
+        values = np.asarray(column.values)
+        if values.ndim != 2 or not np.isin(values, (0, 1)).all():
+            return column
+        self.output, self.blank_ = "label", {}
+        return Categories(column.classes, np.where(values.any(axis=1), values.argmax(axis=1), -1))
 
     def run(self, features: Any) -> Any:
         for step in self.steps_:

@@ -1,5 +1,6 @@
 """An expert that is an ONNX model, run by onnxruntime."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,8 @@ class Onnx(Running):
         dense = features.toarray() if hasattr(features, "toarray") else features
         batch = np.asarray(dense, _TYPES.get(kind, kind))
         if entry.shape and all(isinstance(size, int) for size in entry.shape[1:]):
+            if batch[0].size != math.prod(entry.shape[1:]):
+                raise ValueError(f"it takes {math.prod(entry.shape[1:])} features and got {batch[0].size}")
             batch = batch.reshape(len(batch), *entry.shape[1:])
         fixed = (
             entry.shape[0] if entry.shape and isinstance(entry.shape[0], int) and entry.shape[0] > 0 else None

@@ -73,8 +73,15 @@ class Column(Recorded):
             raise OptionError(
                 f"one column holds {self.output} for two classes only. Use `columns`.", "output"
             )
-        if self.output is None and binary and self.confidence is None and _is_probability(found[0], setting):
+        if (
+            self.output is None
+            and binary
+            and self.confidence is None
+            and is_probability(setting.samples, found[0], setting.classes)
+        ):
             self.output = "posteriors"
+        if self.output in ("posteriors", "scores") and self.classes is None:
+            self.classes = _with_complement(_classes_in(found, setting.classes), setting.classes)
         return found
 
     def reads(self) -> list[str]:
@@ -90,13 +97,32 @@ class Column(Recorded):
         return Confident(labels, samples.numbers(confidence)[:, 0]) if confidence else labels
 
 
-def _is_probability(column: str, setting: Setting) -> bool:
+def _classes_in(columns: list[str], classes: Classes) -> list[Any] | None:
+    """The class that each column's name holds, as in p_cat or P(cat); None unless each holds its own."""
+    labels = sorted(classes.names.tolist(), key=lambda label: -len(spelling(label)))
+    found = []
+    for column in columns:
+        # In a lone name such as model_0, a number is more likely a serial number than a class.
+        numbered = len(columns) > 1 or re.match(r"(?i)\s*(p|pr|prob\w*?|score)[\W_]*\d+\W*$", column)
+        words = [label for label in labels if numbered or not spelling(label).isdecimal()]
+        shape = r"(?i)(^|[\W_]|(?<=[a-z])(?=\d)){0}\W*$|^{0}[\W_]"
+        found += [label for label in words if re.search(shape.format(re.escape(spelling(label))), column)][:1]
+    return found if len(set(found)) == len(columns) else None
+
+
+def _with_complement(labels: list[Any] | None, classes: Classes) -> list[Any] | None:
+    """For a binary model's one column: the other class, then its own."""
+    code = classes.code(labels[0]) if labels and len(labels) == 1 and len(classes) == 2 else -1
+    return [classes.names.tolist()[1 - code], *labels] if labels and code in (0, 1) else labels
+
+
+def is_probability(samples: Samples, column: str, classes: Classes) -> bool:
     """Numbers in [0, 1], most of whose distinct values are no class."""
-    values = setting.samples.categories(column).values
-    strange = sum(setting.classes.code(value, quiet=True) < 0 for value in values)
-    if 2 * strange <= len(values) or setting.samples.is_text(column):
+    values = samples.categories(column).values
+    strange = sum(classes.code(value, quiet=True) < 0 for value in values)
+    if 2 * strange <= len(values) or samples.is_text(column):
         return False
-    numbers = setting.samples.numbers([column])
+    numbers = samples.numbers([column])
     return bool(np.nanmin(numbers) >= 0 and np.nanmax(numbers) <= 1 and np.nansum(numbers % 1) > 0)
 
 
@@ -104,7 +130,8 @@ class Columns(Recorded):
     """Posteriors or scores, one column for each class."""
 
     columns: str | list[str | int] | dict[Any, str | int] = option(
-        doc="A name with `{class}` in it, a mapping from class to column, or a list in class order."
+        doc="A name with `{class}` in it, a mapping from class to column, or a list. "
+        "A list is in class order, unless its names hold the classes."
     )
 
     def claim(self, setting: Setting) -> list[str]:
@@ -120,7 +147,8 @@ class Columns(Recorded):
         else:
             listed = self.columns.values() if isinstance(self.columns, dict) else self.columns
             self.columns_ = [samples.find(str(column)) for column in listed]
-            self.labels_ = list(self.columns) if isinstance(self.columns, dict) else None
+            by_name = None if self.classes else _classes_in(self.columns_, setting.classes)
+            self.labels_ = list(self.columns) if isinstance(self.columns, dict) else by_name
         return self.columns_
 
     def _is_class(self, label: str, classes: Classes) -> bool:
@@ -156,10 +184,10 @@ class Columns(Recorded):
             self.labels_ = typed([matched[name] for name in self.columns_])
         if not self.columns_:
             raise OptionError(f"no column of numbers in {samples.origin} is named so. Check it.", "columns")
-        if self.labels_ is not None and len(self.labels_) == 1 and len(setting.classes) == 2:
-            code = setting.classes.code(self._meaning(self.labels_[0], setting.classes))
-            if code in (0, 1):  # a binary model's one column
-                self.labels_ = [setting.classes.names.tolist()[1 - code], *self.labels_]
+        if self.labels_ is not None and len(self.labels_) == 1:
+            self.labels_ = _with_complement(
+                [self._meaning(self.labels_[0], setting.classes)], setting.classes
+            )
 
     def reads(self) -> list[str]:
         return self.columns_

@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 from mes.cli.terminal import say, show_json
-from mes.errors import MesError
+from mes.errors import MesError, listing
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -68,8 +68,9 @@ def _fitted(spec: Path, output: Path | None, trust: bool, jobs: int, to_score: b
 @app.command()
 def init(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder for spec.yaml.")],
-    table: Annotated[
-        str | None, Option("--from", metavar="TABLE", help="Write the spec for this table.")
+    tables: Annotated[
+        list[str] | None,
+        Option("--from", metavar="TABLE", help="Write the spec for this table; repeat it to join several."),
     ] = None,
     label: Annotated[str | None, Option(help="With --from: the column of true classes.")] = None,
     read: Read = None,
@@ -78,7 +79,7 @@ def init(
     from mes.cli.starter import write_starter
     from mes.cli.tables import named_sources
 
-    write_starter(folder, named_sources([table], [], read)[0] if table else None, label)
+    write_starter(folder, named_sources(tables or [], [], read), label)
 
 
 @app.command()
@@ -115,7 +116,7 @@ def _save(ensemble: Any, output: Path, as_json: bool) -> None:
         show_json(facts | {"threshold": ensemble.threshold_, "model": ensemble.summary()})
     else:
         show_model(ensemble.summary())
-        say(f"Saved {output}: {len(ensemble.experts_)} experts, {len(ensemble.classes_)} classes.")
+        say(f"Saved {output}: {len(ensemble.classes_)} classes, from {listing(ensemble.experts_, 4)}.")
 
 
 @app.command()

@@ -13,13 +13,16 @@ def show_model(summary: dict[str, str]) -> None:
 
 
 def show_evaluation(result: Evaluation) -> None:
+    when = {name: right / (result.answer_rates[name] or 1) for name, right in result.experts.items()}
     ranked = sorted(result.experts, key=lambda name: -result.experts[name])
-    rows = [(n, figure(result.experts[n]), figure(result.answer_rates[n])) for n in ranked[:_MOST_EXPERTS]]
+    rows: list[tuple[str, ...]] = [
+        (name, *map(figure, (result.experts[name], result.answer_rates[name], when[name])))
+        for name in ranked[:_MOST_EXPERTS]
+    ]
     if len(ranked) > _MOST_EXPERTS:
-        rows.append((f"({len(ranked) - _MOST_EXPERTS} more in --json)", "", ""))
-    show_table(
-        ("Expert", "Accuracy", "Answered"), [*rows, ("Combination", figure(result.zero_reject_accuracy), "")]
-    )
+        rows.append((f"({len(ranked) - _MOST_EXPERTS} more in --json)",))
+    rows.append(("Combination", figure(result.zero_reject_accuracy)))
+    show_table(("Expert", "Accuracy", "Answered", "Right if it answers"), rows)
     forced = result.zero_reject_accuracy, 1 - result.zero_reject_accuracy, 0.0
     rates = result.recognition_rate, result.error_rate, result.reject_rate
     show_table(
@@ -29,10 +32,14 @@ def show_evaluation(result: Evaluation) -> None:
             ("With the reject rule", *map(figure, rates), figure(result.excess_cost, ".3f")),
         ],
     )
-    if result.reject_rate:
-        caught, lost = (figure(delta, ".1f") for delta in (result.delta_error, result.delta_recognition))
+    if result.accepted_error is None:
+        say("Every sample is rejected: the model decides nothing.", True)
+    elif result.reject_rate:
+        caught, lost = (
+            figure(delta or 0.0, ".1f") for delta in (result.delta_error, result.delta_recognition)
+        )
         say(f"Rejecting catches {caught}% of the errors and gives up {lost}% of the right answers.")
-    if result.effectiveness and result.zero_reject_excess_cost:
+    if result.effectiveness and result.zero_reject_excess_cost and result.accepted_error is not None:
         change = result.effectiveness / result.zero_reject_excess_cost
         at = f" at Cn = {result.normalized_cost:.3g}" if result.normalized_cost is not None else ""
         pn = figure(result.normalized_effectiveness, ".1f")

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -10,41 +11,46 @@ from typing import Any
 from mes.cli.terminal import say
 from mes.errors import MesError
 from mes.files import atomic
-from mes.spec.guess import guess_spec
+from mes.spec.guess import guess_spec, guess_votes
+from mes.spec.layouts import guess_layout
 from mes.spec.schema import schema
 from mes.tables import Source, read
 
 _SCHEMA = "mes.schema.json"
-_RULES = """\
-combiner: auto
+_COSTS = """\
 # What a right answer gains, and what a reject and an error cost. Put your own here.
 costs: {correct: 1, reject: 3, error: 18}
 """
 
 
-def write_starter(folder: Path, source: Source | None, label: str | None) -> None:
+def _spec_for(sources: Sequence[Source], label: str | None, folder: Path) -> tuple[str, list[str]]:
+    """A spec's text, and a line on each guess."""
+    sources, key = guess_layout(sources, label)
+    table = read(sources, id=key, label=label)
+    voters = [f"{source.long['expert']}_*" for source in sources if source.long]
+    data, experts, notes = guess_votes(table, label, voters) if voters else guess_spec(table, label)
+    tables = [_entry(source, folder) for source in sources]
+    data = {"train": tables if len(tables) > 1 else tables[0], **data} | ({"id": key} if key else {})
+    rest = "combiner: auto\n" if "label" in data else "combiner: dawid_skene\n"
+    data |= {"test_size": 0.3} if "label" in data else {}
+    return _block("data", data) + _block("experts", experts) + rest + _COSTS, [*table.guesses, *notes]
+
+
+def _entry(source: Source, folder: Path) -> Any:
+    path = Path(source.path)
+    path = path if path.is_absolute() else Path(os.path.relpath(path.resolve(), folder.resolve()))
+    options = {key: value for key, value in source.options().items() if value is not None}
+    return options | {"path": path.as_posix()} if len(options) > 1 else path.as_posix()
+
+
+def write_starter(folder: Path, sources: Sequence[Source], label: str | None) -> None:
     spec = folder / "spec.yaml"
     if spec.exists():
         raise MesError(f"{spec} exists already. Name another folder, or remove it first.")
-    if source is None and label is not None:
+    if not sources and label is not None:
         raise MesError("--label names a column of a table. Give the table with --from.")
-    notes: list[str] = []
-    if source is None:
-        text = resources.files("mes.cli").joinpath("starter.yaml").read_text("utf-8")
-    else:
-        table = read([source], label=label)
-        data, experts, notes = guess_spec(table, label)
-        notes = [*table.guesses, *notes]
-        path = (
-            Path(source.path)
-            if os.path.isabs(source.path)
-            else Path(os.path.relpath(Path(source.path).resolve(), folder.resolve()))
-        )
-        options = {key: value for key, value in source.options().items() if value is not None} | {
-            "path": path.as_posix()
-        }
-        data = {"train": options if len(options) > 1 else options["path"], **data, "test_size": 0.3}
-        text = _block("data", data) + _block("experts", experts) + _RULES
+    starter = resources.files("mes.cli").joinpath("starter.yaml")
+    text, notes = _spec_for(sources, label, folder) if sources else (starter.read_text("utf-8"), [])
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -55,7 +61,8 @@ def write_starter(folder: Path, source: Source | None, label: str | None) -> Non
         draft.write_text(f"# yaml-language-server: $schema={_SCHEMA}\n{text}", "utf-8")
     for note in notes:
         say(note)
-    say(f"Wrote {spec}. Next: mes evaluate {spec}")
+    step = f"evaluate {spec}" if "test_size" in text else f"fit {spec} -o model.mes"
+    say(f"Wrote {spec}. Next: mes {step}")
 
 
 def _block(key: str, entries: dict[str, Any]) -> str:

@@ -1,12 +1,13 @@
 """Tables and settings as the command line gives them."""
 
 import dataclasses
+import difflib
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from mes.ensemble import Ensemble, scores
 from mes.ensemble.model import Model
-from mes.errors import MesError
+from mes.errors import MesError, warn
 from mes.metrics.results import Estimate, Evaluation
 from mes.progress import track
 from mes.rule import construct, under
@@ -18,7 +19,9 @@ from mes.tables import Source, Table, count_rows, recall, stream
 
 def setting(key: str, text: str) -> Any:
     """A flag's value, written as in a spec. Costs may also be three numbers."""
-    if key == "costs" and text.count(",") == 2 and not set("{:") & set(text):
+    if key == "costs" and not set("{:") & set(text) and text != "null":
+        if text.count(",") != 2:
+            raise MesError(f"--costs {text}: give three numbers, CORRECT,REJECT,ERROR, such as 1,3,18.")
         text = "{{correct: {}, reject: {}, error: {}}}".format(*text.split(","))
     return Document(f"{key}: {text}", f"--{key}").value[key]
 
@@ -69,6 +72,10 @@ def score_tables(
 
 def _with_truth(model: Model, samples: Samples) -> Dataset:
     roles = model.layout.roles
+    if roles.label and samples.lookup(roles.label) is None:
+        spare = [name for name in samples.names if name not in (model.layout.columns or ())]
+        if near := difflib.get_close_matches(roles.label, spare, n=1):
+            warn(f"{samples.origin} has no column {roles.label!r}. If {near[0]!r} is the truth, rename it.")
     # A model that was fitted on a loader or on arrays has no name for its label column.
     usual = (
         name

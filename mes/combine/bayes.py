@@ -13,12 +13,28 @@ from mes.errors import OptionError
 from mes.outputs import Labelled, Outputs
 from mes.rule import option
 
+_CONTRADICTED = 10
+
 
 def class_shares(data: Labelled) -> Floats:
     """The empirical priors. A class without rows counts as half a row, so that it stays possible."""
     counts = data.class_counts()
     counts[counts == 0] = 0.5 * min(1.0, data.weight.mean())
     return counts / counts.sum()
+
+
+def _expert_priors(data: Labelled, slot: int, shares: Floats) -> Floats:
+    """The classes' shares in the data, except where the expert was plainly trained under others.
+
+    Dividing by a share that is far too small would turn a rare or absent class into every row's winner.
+    """
+    outputs, unknown = data.outputs, np.zeros(len(shares), bool)
+    unknown[data.blind_spots.get(outputs.experts[len(outputs.labels) + slot], [])] = True
+    if unknown.any():  # these get exactly 1/K on every row
+        shares = np.where(unknown, 1 / len(shares), shares * (1 - unknown.mean()) / shares[~unknown].sum())
+    weight = data.weight * outputs.answered[slot] / min(data.weight.mean(), 1.0)
+    expected, rows = outputs.posteriors[slot] @ weight, max(weight.sum(), 1.0)
+    return np.where(expected > _CONTRADICTED * (shares * rows + 1), expected / rows, shares)
 
 
 def log_likelihoods(counts: Floats, smoothing: float) -> Floats:
@@ -51,9 +67,15 @@ class Bayes(Combiner):
     def fit(self, data: Labelled) -> None:
         count = len(data.classes)
         uniform = isinstance(self.priors, str) and self.priors == "uniform"
+        shares = np.full(count, 1 / count) if uniform else class_shares(data)
+        self.log_priors_ = np.log(shares)
         # An expert's posteriors already hold the priors that it was trained under; they are divided out.
-        self.log_expert_priors_ = np.log(np.full(count, 1 / count) if uniform else class_shares(data))
-        self.log_priors_ = self.log_expert_priors_
+        as_stated = uniform or len(data.outputs.experts) == 1
+        own = [
+            shares if as_stated else _expert_priors(data, slot, shares)
+            for slot in range(len(data.outputs.posteriors))
+        ]
+        self.log_expert_priors_ = np.log(own).reshape(-1, count)
         if not isinstance(self.priors, str):
             given = per_class(self.priors, data.classes, "combiner", "priors")
             if not given.any():
@@ -71,8 +93,9 @@ class Bayes(Combiner):
         support = log_product(outputs.posteriors, self.floor)
         if len(outputs.labels):
             support += self.evidence_.total(outputs.labels)
-        voices = len(outputs.answered) if outputs.answered.all() else outputs.answered.sum(axis=0)
-        support += self.log_priors_[:, None] - voices * self.log_expert_priors_[:, None]
+        support += (self.log_priors_ - self.log_expert_priors_.sum(axis=0))[:, None]
+        for slot in np.flatnonzero(~outputs.answered.all(axis=1)):
+            support += self.log_expert_priors_[slot, :, None] * ~outputs.answered[slot]
         return support
 
 

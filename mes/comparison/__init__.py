@@ -32,6 +32,11 @@ def compare(
     `X` and `y`, or else the spec's test data, are scored beside the ranking. It is made at the first of
     `costs`, by default the ensemble's own, with the cost-optimal reject.
     """
+    if not isinstance(ensemble, Ensemble):
+        raise MesError(
+            "compare takes a fitted Ensemble, which keeps its fitting rows. For a table of labels, that is "
+            "mes.Ensemble({'all': {'column': '*'}}).fit(table, y)."
+        )
     model = ensemble._ready()
     data = _labelled_rows(model.record.data)
     stated: list[Any] = list(costs or ()) or [model.decider.costs]

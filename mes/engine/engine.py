@@ -76,7 +76,7 @@ class Engine(Fitted):
         if rows is not None:
             coded, codes, weight = coded.take(rows), codes[rows], weight[rows]
             group = None if group is None else group[rows]
-        data = labelled(coded, codes, weight, group, panel.classes, settings)
+        data = labelled(coded, codes, weight, group, panel, settings)
         self._decider: Decider | None = train(settings, panel, data)
         return self
 

@@ -41,14 +41,15 @@ def usable_rows(y: Ints, weight: Floats, classes: Classes, settings: Settings, w
         if not keep.any():
             raise MesError("no row has a true label. Give labels, or use the combiner dawid_skene.")
         first = where(int(unlabelled.argmax()))
-        warn(f"{unlabelled.sum():,} rows have no true label and are left out; the first is {first}.")
+        warn(f"rows without a true label are left out: {unlabelled.sum():,}, the first being {first}.")
     return None if keep.all() else np.flatnonzero(keep)
 
 
 def labelled(
-    outputs: Outputs, y: Ints, weight: Floats, groups: Ints | None, classes: Classes, settings: Settings
+    outputs: Outputs, y: Ints, weight: Floats, groups: Ints | None, panel: Panel, settings: Settings
 ) -> Labelled:
     """Deal the folds, and say which classes and experts the rows tell too little about."""
+    classes = panel.classes
     divisible = len(y) > 1 and (groups is None or groups.min() < groups.max())
     if settings.cv or divisible:
         folds = assign_folds(y, groups, settings.cv or 5, settings.seed)
@@ -63,4 +64,4 @@ def labelled(
     if not (spoke := outputs.present().any(axis=1)).all():
         silent = listing(np.array(outputs.experts)[~spoke])
         warn(f"expert {silent} gave no answer on any row, so nothing is learned about it.")
-    return Labelled(outputs, y, weight, folds, groups, classes, settings.seed)
+    return Labelled(outputs, y, weight, folds, groups, classes, settings.seed, panel.blind_spots)

@@ -94,7 +94,7 @@ class Scorecard:
         if not self.rows:
             raise MesError("there is no labelled row to score. Give rows with true labels and some weight.")
         if self.unlabelled:
-            warn(f"{self.unlabelled:,} rows have no true label and are not scored.")
+            warn(f"rows without a true label are not scored: {self.unlabelled:,}.")
         decider, total = self.decider, self._experts.total
         panel, costs = decider.panel, decider.costs
         order = [panel.order.index(name) for name in panel.names]

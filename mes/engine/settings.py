@@ -70,7 +70,7 @@ class Settings:
             COMBINERS.build(combiner),
             operator,
             rejector,
-            None if candidates is None else CANDIDATES.build(candidates),
+            None if candidates in (None, "none") else CANDIDATES.build(candidates),
             as_costs(costs),
             calibrate if isinstance(calibrate, bool) else [str(name) for name in calibrate],
             None if cv is None else int(cv),

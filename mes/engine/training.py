@@ -21,6 +21,7 @@ from mes.engine.calibrate import (
 )
 from mes.engine.decider import Decider, believe
 from mes.engine.patterns import merged
+from mes.engine.scrutiny import scrutinise
 from mes.engine.settings import Settings
 from mes.errors import MesError, OptionError, suggestion, warn
 from mes.folds import hold_out
@@ -74,6 +75,9 @@ def train(settings: Settings, panel: Panel, data: Labelled, held: Bools | None =
     doubts = "No true labels were given, so nothing shows that the posteriors are calibrated."
     frontier = np.empty((2, 0))
     if has_labels:
+        right = np.empty(len(data), bool)
+        right[rows] = belief.winner == data.y[rows]
+        scrutinise(data.replace(calibrated(fitted, data.outputs)), right, combiner.calibrated)
         wrong = trial.belief.winner != trial.y
         doubts = calibration_doubts(
             np.exp(-trial.belief.a), wrong, trial.weight, rejector.accept(trial.belief)

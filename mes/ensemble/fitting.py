@@ -10,7 +10,7 @@ import numpy as np
 
 from mes.adapters import Expert
 from mes.adapters.base import Setting
-from mes.adapters.estimator import Trained
+from mes.adapters.estimator import Estimator, Trained
 from mes.adapters.recorded import Column
 from mes.adapters.running import Running
 from mes.classes import Classes
@@ -100,10 +100,13 @@ def fit_model(plan: Plan, seated: Seated) -> Model:
             expert.note(expert.speak(lesson.samples.take(np.arange(1)), name))
         else:
             columns[name] = hear(seated, name)
+    columns |= {
+        name: e.settle(columns[name]) for name, e in seated.experts.items() if isinstance(e, Estimator)
+    }
     answers = Answers({name: columns[name] for name in seated.experts}, len(lesson), lesson.samples.where)
     panel = find_panel(plan, seated, answers)
     y = code_labels(lesson.labels, panel.classes, answers.where)
-    data = labelled(read_all(panel, answers), y, lesson.weight, lesson.group_codes(), panel.classes, settings)
+    data = labelled(read_all(panel, answers), y, lesson.weight, lesson.group_codes(), panel, settings)
     record = Record(data if folds is None else dataclasses.replace(data, folds=folds), held, crossed)
     decider = tune(settings, seated.experts, panel, record)
     return Model(seated.experts, decider, _layout(plan, seated), record)

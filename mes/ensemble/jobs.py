@@ -156,10 +156,14 @@ def _train(
 
 def _assemble(name: str, expert: Trained, parts: list[tuple[Ints, Any]], course: Course) -> Any:
     """One column from the folds' outputs, each of which may lack some classes."""
-    panel = Panel((name,), (expert.output or "label",), course.classes, True)
-    count, labels = len(course.y), course.classes.names.tolist()
+    taught = course.classes.names[np.unique(course.y[course.learn])].tolist()
+    count, labels = len(course.y), course.classes.names.tolist() if expert.map else taught
+    panel = Panel((name,), (expert.output or "label",), Classes(labels), True)
     codes, values = np.full(count, -1), np.full((count, len(labels) * (expert.output != "label")), np.nan)
     for rows, spoken in parts:
+        if expert.output == "posteriors" and isinstance(spoken, Named) and len(spoken.classes) < len(taught):
+            # A class that one fold lacks is rare, and not unknown to the expert.
+            spoken = Named(np.pad(spoken.values, ((0, 0), (0, len(taught)))), [*spoken.classes, *taught])
         answers = Answers(
             {name: expert.translate(spoken, course.classes)}, len(rows), course.samples.take(rows).where
         )

@@ -26,6 +26,11 @@ from mes.spec.keys import Data
 from mes.tables import Source
 
 
+def _numbered(name: str) -> bool:
+    """Whether a column has the name that a table without a header gives it."""
+    return name[:1] == "c" and name[1:].isdecimal()
+
+
 @dataclass(frozen=True)
 class Layout:
     """The table that the model was fitted on."""
@@ -52,6 +57,13 @@ class Layout:
                     f"{known}. Give those columns in that order, or a data frame that names them."
                 )
             return Matrix(samples.data, names=self.columns) if self.columns else samples
+        if self.columns and all(map(_numbered, self.columns)) and all(map(_numbered, samples.names)):
+            usual = {*self.columns, *self.roles.options().values()}
+            if extra := [name for name in samples.names if name not in usual]:
+                raise MesError(
+                    f"{samples.origin} has no header and more columns than the model was fitted on "
+                    f"({listing(extra)}), so they may be shifted. Remove the extra ones."
+                )
         if self.columns is None and len(samples.names) != self.width:
             raise MesError(
                 f"{samples.origin} has {len(samples.names)} columns, and the model was fitted on an array of "

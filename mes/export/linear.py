@@ -16,8 +16,8 @@ def evidence(answers: AnswerTables, labels: list[Tensor]) -> list[Tensor]:
 
 
 def bayes(rule: Bayes, outputs: Outputs) -> Tensor:
-    priors = rule.log_expert_priors_[:, None]
-    soft = [safe_log(expert.values, rule.floor) - expert.answered * priors for expert in outputs.soft]
+    experts = zip(outputs.soft, rule.log_expert_priors_[:, :, None], strict=True)
+    soft = [safe_log(expert.values, rule.floor) - expert.answered * priors for expert, priors in experts]
     return total(soft + evidence(rule.evidence_, outputs.labels)) + rule.log_priors_[:, None]
 
 

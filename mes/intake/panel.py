@@ -1,7 +1,7 @@
 """The experts of a fitted engine, and the checked reading of their answers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -38,6 +38,8 @@ class Panel:
     classes: Classes
     named: bool
     """False where the names are only positions in an array."""
+    blind_spots: dict[str, list[int]] = field(default_factory=dict)
+    """By expert, the classes that it had no column for at fitting."""
 
     @cached_property
     def _layout(self) -> tuple[list[int], list[int], tuple[str, ...]]:

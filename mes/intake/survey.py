@@ -40,15 +40,18 @@ def survey(
     if len(known) < 2:
         count = "only one class" if len(known) else "no class"
         raise MesError(f"the data has {count} ({listing(known.names)}). Give rows of two classes or more.")
-    for name, column in columns.items():
-        if isinstance(column, Named):
-            unknown = set(range(len(known))) - {known.code(label, quiet=True) for label in column.classes}
-            if unknown:
-                others = listing(known.names[sorted(unknown)])
-                warn(
-                    f"expert {name!r} knows nothing of class {others}, and counts neither for nor against it."
-                )
-    return Panel(tuple(columns), tuple(found.values()), known, isinstance(answers.source, dict))
+    spots = {name: spot for name, column in columns.items() if (spot := _blind_spot(name, column, known))}
+    return Panel(tuple(columns), tuple(found.values()), known, isinstance(answers.source, dict), spots)
+
+
+def _blind_spot(name: str, column: Any, known: Classes) -> list[int]:
+    if not isinstance(column, Named):
+        return []
+    unknown = sorted(set(range(len(known))) - {known.code(label, quiet=True) for label in column.classes})
+    if unknown:
+        others = listing(known.names[unknown])
+        warn(f"expert {name!r} knows nothing of class {others}, and counts neither for nor against it.")
+    return unknown
 
 
 def _stated(kinds: Mapping[str, str] | str | None, names: list[str]) -> dict[str, str]:
@@ -117,6 +120,11 @@ def _gather(columns: dict[str, Any], kinds: dict[str, str], truth: Classes, sour
     for name, column in columns.items():
         if isinstance(column, Named):
             own, weight = column.classes, 2
+            if names and all(truth.code(label, quiet=True) < 0 for label in own):
+                raise MesError(
+                    f"expert {name!r} has the classes {listing(own)}, and the true labels are "
+                    f"{listing(names)}. Name them alike; in a spec, give the expert a `map` or its `classes`."
+                )
         elif kinds[name] in ("label", "confidence"):
             labels = column.labels if isinstance(column, Confident) else column
             own, weight = categories_of(labels).values, 1 if names else 2
@@ -130,6 +138,12 @@ def _gather(columns: dict[str, Any], kinds: dict[str, str], truth: Classes, sour
             backers[key] += weight
             values.setdefault(key, value)
     extra = [values[key] for key, count in backers.items() if count > 1]
+    columned = {spelling(label) for c in columns.values() if isinstance(c, Named) for label in c.classes}
+    if names and (said := [value for value in extra if spelling(value) not in columned]):
+        warn(
+            f"several experts answer {listing(said)}, which no row has as its true label; it is taken as a "
+            "class. If it means no answer, set each expert's `unknown: ignore` (for an Engine: `missing`)."
+        )
     if names and all(type(name) is int for name in names):
         extra = [int(spelling(v)) if spelling(v).lstrip("-").isdecimal() else v for v in extra]
     elif names and all(type(name) is str for name in names):

@@ -15,7 +15,10 @@ def _vector(values: Any, count: int, what: str) -> Array:
     array = as_array(values)
     array = array[:, 0] if array.shape[1:] == (1,) else array
     if array.shape != (count,):
-        raise MesError(f"{what} has shape {array.shape}, for {count} samples. Give one value a sample.")
+        raise MesError(
+            f"{what} has shape {array.shape}, for {count} samples. Give one value a sample, and the samples "
+            "along the first axis."
+        )
     return array
 
 

@@ -101,6 +101,8 @@ class Tables:
         # Ranked by name, so that the split does not depend on the order in which a reader met the labels.
         rank = np.argsort(np.argsort([*map(str, whole.labels.values), ""]))
         held = hold_out(rank[codes], groups, self.data.test_size, self.seed)
+        if (~held).sum() < 2:
+            raise OptionError("leaves too few rows to fit on. Make it smaller.", "data", "test_size")
         return whole.take(np.flatnonzero(~held)), whole.take(np.flatnonzero(held))
 
     def train(self) -> Dataset:

@@ -44,7 +44,8 @@ def join(tables: Sequence[Table], id: str) -> Table:
         if len(own) and len(ids[0]) and not pc.any(pc.is_in(own, ids[0])).as_py():
             raise MesError(
                 f"{tables[0].origin} and {table.origin} have no {id!r} in common: one has "
-                f"{listing(ids[0][:3])}, the other {listing(own[:3])}. Check the files, and spell ids alike."
+                f"{listing(ids[0][:3])}, the other {listing(own[:3])}. Several files are joined "
+                "side by side, not stacked. Check the files, and spell ids alike."
             )
     parts = []
     for table, own in zip(tables, ids, strict=True):

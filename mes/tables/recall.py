@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Sequence
 
-from mes.errors import MesError, suggestion
+from mes.errors import MesError, suggestion, warn
 from mes.samples import folded
 from mes.tables.reading import pieces
 from mes.tables.source import Source, qualifier, suffix
@@ -30,6 +30,11 @@ def recall(arguments: Sequence[str], known: Sequence[Source]) -> list[Source]:
     for index, own in choices.items():
         if len(own) == 1 and sum(own[0] in other for other in choices.values()) == 1:
             matches[index] = own[0]
+            if len(named) > 1 and own[0].long is None:
+                name = qualifier(own[0])
+                warn(
+                    f"{given[index].path} is taken as the table {name!r}. Write NAME=PATH to say which it is."
+                )
     return [
         _like(source, matches[index]) if index in matches else source for index, source in enumerate(given)
     ]

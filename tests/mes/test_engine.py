@@ -73,7 +73,7 @@ class TestClasses:
 
     def test_unlabelled_rows_are_left_out_with_a_warning(self):
         labels, truth = label_experts(60, 3, 3)
-        with pytest.warns(mes.MesWarning, match="10 rows have no true label"):
+        with pytest.warns(mes.MesWarning, match="without a true label are left out: 10"):
             engine = mes.Engine().fit(labels, [*truth[:50], *[None] * 10])
         np.testing.assert_allclose(
             engine.posteriors(labels), mes.Engine().fit(labels[:50], truth[:50]).posteriors(labels)
@@ -274,6 +274,39 @@ class TestFitting:
     def test_bad_options_are_refused_at_once(self, options, words):
         with pytest.raises(mes.MesError, match=words):
             mes.Engine(**options)
+
+
+class TestScrutiny:
+    @pytest.mark.filterwarnings("ignore::mes.MesWarning")
+    @pytest.mark.parametrize("rare_rows", [0, 1, 30])
+    @pytest.mark.parametrize("known_to_experts", [False, True])
+    def test_a_rare_or_absent_class_does_not_take_over(self, rare_rows, known_to_experts):
+        values, truth = posterior_experts(3000, 6, 3 + known_to_experts)
+        values, truth = values[truth < 3], truth[truth < 3]
+        outputs = {
+            str(at): pd.DataFrame(values[:, at], columns=list(range(values.shape[2]))) for at in range(6)
+        }
+        seen = np.where(np.arange(len(truth)) < rare_rows * (not known_to_experts), 3, truth)
+        decision = mes.Engine(classes=range(4)).fit(outputs, seen).decide(outputs)
+        assert np.mean(decision.label == truth) > 0.98
+
+    def test_columns_of_other_classes_are_refused_or_warned_of(self):
+        values, truth = posterior_experts(300, 1, 3)
+        with pytest.raises(mes.MesError, match=r"has the classes 'p_0'.*true labels are '0'"):
+            mes.Engine().fit({"net": pd.DataFrame(values[:, 0], columns=["p_0", "p_1", "p_2"])}, truth)
+        with pytest.warns(mes.MesWarning, match="less than by chance"):
+            mes.Engine().fit(values[..., [1, 2, 0]], truth)
+
+    def test_a_combination_that_loses_to_an_expert_says_so(self):
+        labels, truth = label_experts(1000, 2, 3)
+        with pytest.warns(mes.MesWarning, match="expert '3' alone.*combiner: auto"):
+            mes.Engine().fit(labels[:, [0, 0, 0, 1]], truth)
+
+    def test_an_answer_that_only_experts_give_is_a_class_with_a_warning(self):
+        with pytest.warns(mes.MesWarning) as caught:
+            engine = mes.Engine().fit([["a", "a"], ["b", "b"]] * 5 + [["?", "?"]], ["a", "b"] * 5 + ["a"])
+        assert "several experts answer '?'" in str(caught[0].message)
+        assert engine.classes_.tolist() == ["?", "a", "b"]
 
 
 class TestCalibration:

@@ -76,6 +76,13 @@ def test_an_expert_that_knows_only_some_classes_vetoes_none():
     assert (ensemble.decide(X).label == y)[y == 2].mean() > 0.95
 
 
+def test_a_full_grown_tree_does_not_overrule_a_better_expert():
+    (X, y), (new, new_y) = blobs(400, spread=1.6), blobs(2000, seed=1, spread=1.6)
+    experts = {"tree": "sklearn.tree.DecisionTreeClassifier", "linear": LogisticRegression()}
+    result = mes.Ensemble(experts).fit(X, y).evaluate(new, new_y)
+    assert result.zero_reject_accuracy > result.experts["tree"] + 0.04
+
+
 def test_a_class_of_one_row_survives_three_folds():
     X, y = blobs(60, 2)
     y[0] = 2

@@ -56,6 +56,8 @@ def test_every_way_to_name_posterior_columns_agrees(tmp_path):
     for expert in (
         {"columns": "net_{class}"},
         {"columns": ["net_ant", "net_bee", "net_cat"]},
+        {"columns": list(columns)},
+        {"columns": list(latin)},
         {"columns": list(columns), "classes": ["cat", "bee", "ant"]},
         {"columns": {"cat": "net_cat", "ant": "net_ant", "bee": "net_bee"}},
         {"columns": "latin_{class}", "map": dict(zip(own, NAMES.tolist(), strict=True))},
@@ -80,6 +82,8 @@ def test_a_binary_models_single_column(tmp_path):
     for expert in (
         {"column": "risk"},
         {"columns": "p_{class}"},
+        {"column": "p_ham"},
+        {"columns": ["p_ham"]},
         {"column": "p_ham", "classes": ["spam", "ham"]},
     ):
         np.testing.assert_allclose(fitted(path, {"m": expert}).posteriors(path), values[:, 0], atol=1e-5)

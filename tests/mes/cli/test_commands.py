@@ -1,6 +1,7 @@
 import csv
 import gzip
 import re
+from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -195,3 +196,24 @@ class TestInit:
         np.savetxt(tmp_path / "pen.tra", np.column_stack((np.round(10 * X), y)), "%d", ",")
         assert "label: 'c4', by its place" in cli("init", "work", "--from", "pen.tra").out
         assert cli("evaluate", "work/spec.yaml", "--json").json["zero_reject_accuracy"] > 0.8
+        cli("fit", "work/spec.yaml", "-o", "m.mes")
+        np.savetxt(tmp_path / "wide.tra", np.column_stack((range(150), np.round(10 * X), y)), "%d", ",")
+        assert "may be shifted" in cli("predict", "m.mes", "wide.tra", "-o", "out.csv").err
+
+    def test_votes_in_long_form_with_and_without_their_truth(self, cli):
+        votes, gold = (
+            Path(__file__).parents[3] / "configs/data" / name for name in ("votes.csv", "gold.csv")
+        )
+        assert "Dawid-Skene" in cli("init", "blind", "--from", votes).out
+        assert len(cli("fit", "blind/spec.yaml", "-o", "m.mes", "--json").json["experts"]) == 20
+        cli("init", "seen", "--from", votes, "--from", gold)
+        assert cli("evaluate", "seen/spec.yaml", "--json").json["zero_reject_accuracy"] > 0.8
+
+    def test_probability_columns_by_any_name(self, cli, tmp_path):
+        values, truth = posterior_experts(300, 2, 2)
+        columns = {"y": np.array(["fraud", "ok"])[truth], "p_fraud": values[:, 0, 0]}
+        write_csv(tmp_path / "t.csv", columns | {"Net(ok)": values[:, 1, 1], "Net(fraud)": values[:, 1, 0]})
+        cli("init", "work", "--from", "t.csv")
+        experts = cli("evaluate", "work/spec.yaml", "--json").json["experts"]
+        assert set(experts) == {"p_fraud", "Net"}
+        assert min(experts.values()) > 0.75

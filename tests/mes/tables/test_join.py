@@ -90,13 +90,15 @@ def test_recall_goes_by_name_and_never_by_position():
         return [(found.path, found.name, found.delimiter, found.header) for found in recall(arguments, known)]
 
     assert recalled("b_test.csv", "a.csv") == [("b_test.csv", "b", None, False), ("a.csv", "a", ";", None)]
-    assert recalled("x.tsv", "b=a.csv") == [("x.tsv", "a", None, None), ("a.csv", "b", None, False)]
+    with pytest.warns(MesWarning, match="x.tsv is taken as the table 'a'"):
+        assert recalled("x.tsv", "b=a.csv") == [("x.tsv", "a", None, None), ("a.csv", "b", None, False)]
     assert recalled("x.csv", "y.csv") == [("x.csv", None, None, None), ("y.csv", None, None, None)]
     assert recalled("set/site=a/x.csv") == [("set/site=a/x.csv", None, None, None)]
     with pytest.raises(MesError, match="no table 'c'"):
         recalled("c=x.csv")
 
 
+@pytest.mark.filterwarnings("ignore:.*is taken as the table")
 def test_recall_finds_the_only_source_that_can_be_meant(source):
     (pen,) = recall(["new.tes"], [Source(path="pen.tra", names=["x", "y"], skip=1)])
     assert (pen.names, pen.skip) == (["x", "y"], None)

@@ -1,0 +1,100 @@
+"""Saved models that every later release must open. `python -m tests.models.make` adds the missing ones.
+
+Those that exist are never written again: they stand for files that users hold.
+"""
+
+import contextlib
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from skl2onnx import to_onnx
+from sklearn.linear_model import LogisticRegression
+
+import mes
+from mes.combine import COMBINERS
+from mes.foreign import GUARDS
+from mes.store.archive import FORMAT
+from tests.simulation import COSTS, NAMES, blobs, write_csv
+
+HERE = Path(__file__).parent
+RECORDED = {
+    "a": {"column": "a", "map": {"?": None}},
+    "ocr": {"column": "ocr", "confidence": "ocr_conf"},
+    "net": {"columns": "net_{class}", "calibrate": True},
+    "svm": {"columns": "svm_{class}", "output": "scores"},
+}
+LINEAR = "sklearn.linear_model.LogisticRegression"
+
+
+def table(rows, seed):
+    X, y = blobs(rows, seed=seed)
+    noisy = X[:, :3] + np.random.default_rng(seed).standard_normal((4, rows, 3))
+    shares = np.exp(noisy) / np.exp(noisy).sum(axis=2, keepdims=True)
+    columns = {"truth": NAMES[y], "a": np.where(np.arange(rows) % 9, NAMES[noisy[0].argmax(axis=1)], "?")}
+    columns |= {"ocr": NAMES[noisy[1].argmax(axis=1)], "ocr_conf": shares[1].max(axis=1).round(2)}
+    for prefix, names, values in (("net_", NAMES, shares[2]), ("svm_", NAMES, noisy[3]), ("x", "0123", X)):
+        columns |= {prefix + name: column.round(3) for name, column in zip(names, values.T, strict=True)}
+    return columns
+
+
+def highest_feature(X):
+    return NAMES[X[:, :3].argmax(axis=1)]
+
+
+def recipes(folder):
+    yield from ((f"combiner_{name}", {"combiner": name}) for name in COMBINERS.rules)
+    yield from ((f"reject_{name}", {"reject": name}) for name in ("none", "chow", "wr", "wd"))
+    yield "reject_least_cost", {"costs": {"reject": [1, 2, 3], "error": 9, "matrix": {"ant": {"bee": 2}}}}
+    yield "reject_reject_rate", {"reject": {"rule": "reject_rate", "max_reject": 0.2}}
+    yield "reject_guarantee", {"reject": {"rule": "guarantee", "max_error": 0.3}}
+    for rule in (
+        {"rule": "ha", "t": 0.05},
+        {"rule": "top_n", "n": 2},
+        {"rule": "conformal", "coverage": 0.9},
+    ):
+        yield f"candidates_{rule['rule']}", {"candidates": rule}
+    for name in GUARDS.rules:
+        network = {"estimator": LINEAR} if name in ("rejection_class", "hybrid") else {}
+        yield f"foreign_{name}", {"foreign": {"rule": name, **network}}
+    X, y = blobs(seed=5)
+    fitted = LogisticRegression().fit(X, NAMES[y])
+    (folder / "net.onnx").write_bytes(to_onnx(fitted, X[:1].astype(np.float32)).SerializeToString())
+    kinds = {
+        "estimator": {"estimator": LINEAR, "steps": ["sklearn.preprocessing.StandardScaler"]},
+        "lvq": {"estimator": "experts.LVQ"},
+        "model": {"model": fitted},
+        "onnx": {"onnx": "net.onnx"},
+        "callable": {"callable": "tests.models.make:highest_feature"},
+    }
+    yield "experts", {"experts": {name: kind | {"features": "x?"} for name, kind in kinds.items()}}
+
+
+def outcome(ensemble):
+    decision = ensemble.decide(HERE / "samples.csv")
+    fields = ("label", "reason", "reliability", "candidates")
+    return {name: np.asarray(getattr(decision, name)).tolist() for name in fields}
+
+
+def main():
+    home = HERE / f"format{FORMAT}"
+    home.mkdir(exist_ok=True)
+    if not (HERE / "samples.csv").exists():
+        write_csv(HERE / "samples.csv", table(20, 1))
+    outliers = table(30, 2) | {"x3": np.full(30, 6.0)}
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        write_csv("train.csv", table(80, 0))
+        for name, options in recipes(Path(folder)):
+            if not (home / f"{name}.mes").exists():
+                ensemble = mes.Ensemble(
+                    **{"experts": RECORDED, "costs": COSTS, "data": {"train": "train.csv", "label": "truth"}}
+                    | options
+                )
+                ensemble.fit(foreign=outliers if "foreign" in options else None)
+                ensemble.save(home / f"{name}.mes")
+                (home / f"{name}.json").write_text(json.dumps(outcome(ensemble)) + "\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,28 @@
+import json
+import zipfile
+
+import pytest
+
+import mes
+from mes.ensemble.saving import TYPES
+from mes.store.archive import FORMAT
+from tests.models.make import HERE, outcome
+
+MODELS = sorted(HERE.glob("format*/*.mes"))
+
+
+@pytest.mark.filterwarnings("ignore:.*was saved with scikit-learn")
+@pytest.mark.parametrize("path", MODELS, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_released_model_opens_and_decides_as_it_did(path):
+    model = mes.load(path, trust=path.stem == "experts")
+    found, wanted = outcome(model), json.loads(path.with_suffix(".json").read_text())
+    assert found.pop("reliability") == pytest.approx(wanted.pop("reliability"), abs=1e-5)
+    assert found == wanted
+    assert model.retune(combiner="mean").evaluate(HERE / "samples.csv").zero_reject_accuracy > 0.7
+
+
+def test_every_saved_type_is_in_a_model_of_the_current_format():
+    text = "".join(
+        zipfile.Path(path, "model.json").read_text() for path in HERE.glob(f"format{FORMAT}/*.mes")
+    )
+    assert [name for name in TYPES if f'"$": "{name}"' not in text] == [], "run: python -m tests.models.make"
