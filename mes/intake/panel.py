@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mes.arrays import Array, Bools, Floats, Ints
-from mes.blocks import block_rows
+from mes.blocks import block_rows, blocks
 from mes.classes import UNKNOWN, Classes, is_blank
 from mes.errors import MesError, listing, suggestion
 from mes.intake.answers import Answers, Confident, Named, cut
@@ -110,8 +110,10 @@ class Panel:
             labels = np.empty((0, count), np.intp)
             block = self._numbers(source[rows], 0, place)
             self._check_width(block.shape[2], 0)
-            values[...] = block.transpose(1, 2, 0)
-            for expert in soft:
+            for tile in blocks(count, block_rows(values.shape[0] * values.shape[1])):
+                values[..., tile] = block[tile].transpose(1, 2, 0)  # a tile is read from the cache
+            answered[...] = True
+            for expert in [] if self._all_sound(values) else soft:
                 answered[expert] = self._posteriors(values[expert], expert, place)
         return Outputs(order, labels, values, answered)
 
@@ -190,12 +192,17 @@ class Panel:
                 f"{listing(self.classes.names)}. Give one for each, or set `classes` to the columns' classes."
             )
 
+    def _all_sound(self, values: Floats) -> bool:
+        """Whether (..., K, n) values are posteriors on every row, as is usual and quick to tell."""
+        if not values.size or not values.min() >= 0:
+            return not values.size
+        return bool(np.abs(values.sum(axis=-2) - 1).max() <= sum_tolerance(len(self.classes)))
+
     def _posteriors(self, values: Floats, expert: int, place: Place) -> Bools:
+        if self._all_sound(values):
+            return np.ones(values.shape[1], bool)
         with np.errstate(invalid="ignore"):
-            sums = values.sum(axis=0)
-        slack = sum_tolerance(len(self.classes))
-        if not values.size or (values.min() >= 0 and sums.min() >= 1 - slack and sums.max() <= 1 + slack):
-            return np.ones(len(sums), bool)
+            sums, slack = values.sum(axis=0), sum_tolerance(len(self.classes))
         silent = np.isnan(values).all(axis=0) | (values == 0).all(axis=0)
         bad = ~silent & ~((values.min(axis=0) >= -1e-9) & (np.abs(sums - 1) <= slack))
         if bad.any():
