@@ -27,7 +27,7 @@ def race(name, ours, theirs, target, calls=1):
     mine, other = np.min(times, axis=0)
     verdict = "" if other / mine >= target else "  MISSED"
     print(
-        f"| {name} | {1e3 * mine:,.4g} ms | {1e3 * other:,.4g} ms | {other / mine:.1f}× | {target}× |{verdict}"
+        f"| {name} | {1e3 * mine:.4g} ms | {1e3 * other:.4g} ms | {other / mine:.1f}× | {target}× |{verdict}"
     )
 
 

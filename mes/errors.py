@@ -1,6 +1,7 @@
 """What goes wrong, and the wording that messages share."""
 
 import difflib
+import inspect
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -26,7 +27,11 @@ class MesWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, MesWarning, stacklevel=3)
+    """Warn at the user's line that called into mes, however deep the cause lies."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "mes":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, MesWarning, stacklevel=level)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

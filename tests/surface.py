@@ -33,7 +33,11 @@ def _signature(name, function):
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
         if parameter.name != "self" and not parameter.name.startswith("_"):
             position = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else place
-            default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
+            default = (
+                ""
+                if parameter.default in (parameter.empty, dataclasses.MISSING)
+                else f" = {parameter.default!r}"
+            )
             yield f"{name}({position}: {parameter.name}{default})"
 
 

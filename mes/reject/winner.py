@@ -6,17 +6,16 @@ import numpy as np
 
 from mes.arrays import TIE, Bools, Floats, Ints, first_true, safe_log
 from mes.errors import OptionError
-from mes.reject.base import Rejector, Trial
+from mes.reject.base import Threshold, Trial
 from mes.reject.performance import PERFORMANCE_DOC, Performance, best_threshold
 from mes.reliability import Belief, psi
 from mes.rule import option
 from mes.ties import above
 
 
-class WR(Rejector):
+class WR(Threshold):
     """Rejects where the winner's value is below σ (section III-A)."""
 
-    reads_support: ClassVar[bool] = False
     reads_raw: ClassVar[bool] = True
     values: Literal["auto", "raw", "posteriors"] = option(
         default="auto",
@@ -28,7 +27,7 @@ class WR(Rejector):
     def needs_costs(self) -> bool:
         return self.performance is None
 
-    def fit(self, trial: Trial) -> None:
+    def search(self, trial: Trial) -> float:
         raw = trial.belief.raw
         usable = raw.size > 0 and raw.min() >= 0 and raw.max() <= 1
         if self.values == "raw" and not usable:
@@ -38,7 +37,7 @@ class WR(Rejector):
                 "values",
             )
         self.raw_ = bool(usable and self.values != "posteriors")
-        self.threshold_ = self._search(trial, trial.ranked(self.score(trial.belief)))
+        return self._search(trial, trial.ranked(self.score(trial.belief)))
 
     def _search(self, trial: Trial, scores: Floats) -> float:
         """The papers' rules reject *below* the threshold, so it lies at the lowest accepted value."""
@@ -51,13 +50,6 @@ class WR(Rejector):
 
     def score(self, belief: Belief) -> Floats:
         return -safe_log(1 - belief.raw.max(axis=0)) if self.raw_ else belief.a
-
-    def accept(self, belief: Belief) -> Bools:
-        return above(self.score(belief), self.threshold_)
-
-    @property
-    def sigma(self) -> float:
-        return float(psi(np.maximum(self.threshold_, 0.0)))
 
     def summary(self) -> str:
         values = "raw output" if self.raw_ else "posterior"
