@@ -176,7 +176,7 @@ def _cloned(value: Any) -> Any:
     if is_fitted(value):
         return value
     if type(value) is dict:
-        return {key: _cloned(part) for key, part in value.items()}
+        return {key: part if key == "model" else _cloned(part) for key, part in value.items()}
     return type(value)(map(_cloned, value)) if type(value) in (list, tuple) else clone(value, safe=False)
 
 

@@ -26,7 +26,7 @@ def is_fitted(model: Any) -> bool:
     if hasattr(model, "__sklearn_is_fitted__"):
         return bool(model.__sklearn_is_fitted__())
     learned = (name.endswith("_") and not name.startswith("__") for name in getattr(model, "__dict__", ()))
-    return not hasattr(model, "fit") or any(learned)
+    return not hasattr(model, "fit") or hasattr(model, "classes_") or any(learned)
 
 
 class Estimator(Running):

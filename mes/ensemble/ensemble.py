@@ -78,6 +78,12 @@ class Ensemble(Fitted):
         ensemble._document, ensemble._folder, ensemble._trust = document, path.parent, trust
         return ensemble
 
+    def __sklearn_clone__(self) -> Self:
+        """An unfitted twin. Fitting never changes the descriptions, so the two can share them."""
+        twin = copy.copy(self)
+        twin._model = twin._decider = None
+        return twin
+
     def _placed(self) -> AbstractContextManager[None]:
         return _placed(self._document, self._folder)
 

@@ -23,7 +23,7 @@ from mes.ensemble.model import Layout, Model, Record
 from mes.ensemble.seating import known_classes, role_columns, seat, stated_classes
 from mes.errors import MesError, warn
 from mes.folds import assign_folds, hold_out
-from mes.intake.answers import Answers, Confident
+from mes.intake.answers import Answers, Confident, Named
 from mes.intake.panel import Panel
 from mes.intake.survey import survey
 from mes.intake.truth import code_labels
@@ -96,10 +96,10 @@ def fit_model(plan: Plan, seated: Seated) -> Model:
         course, held, folds = _course(plan, seated, crossed)
         columns |= train_experts(trained, course, plan.n_jobs)
     for name, expert in trained.items():
-        if crossed:
-            expert.note(expert.speak(lesson.samples.take(np.arange(1)), name))
-        else:
+        if not crossed:
             columns[name] = hear(seated, name)
+        elif isinstance(columns[name], Named):
+            expert.note(columns[name])
     columns |= {
         name: e.settle(columns[name]) for name, e in seated.experts.items() if isinstance(e, Estimator)
     }

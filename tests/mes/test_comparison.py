@@ -21,7 +21,8 @@ def panel(rows, seed):
 
 @pytest.fixture(scope="module")
 def ensemble():
-    return mes.Ensemble({"all": {"column": "*"}}, costs=COSTS).fit(*panel(1500, 0))
+    with pytest.warns(mes.MesWarning, match="'strong' alone"):
+        return mes.Ensemble({"all": {"column": "*"}}, costs=COSTS).fit(*panel(1500, 0))
 
 
 def test_correlated_experts_are_found_and_the_rule_for_them_wins(ensemble):

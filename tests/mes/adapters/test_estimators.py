@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse
 import skops.io
 from skl2onnx import to_onnx
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.naive_bayes import GaussianNB, MultinomialNB
@@ -43,7 +43,7 @@ def test_a_fitted_model_is_used_as_it_is_with_its_own_column_and_class_order():
     X, y = blobs()
     frame = pd.DataFrame(X, columns=list("abcd"))
     model = sealed(frame[["c", "a", "b"]], NAMES[y])
-    ensemble = mes.Ensemble({"old": model}, classes=NAMES[::-1]).fit(frame, NAMES[y])
+    ensemble = clone(mes.Ensemble({"old": model}, classes=NAMES[::-1])).fit(frame, NAMES[y])
     wanted = model.predict_proba(frame[["c", "a", "b"]])[:, ::-1]
     np.testing.assert_allclose(ensemble.posteriors(frame[["d", "b", "a", "c"]]), wanted, atol=1e-5)
     np.testing.assert_allclose(ensemble.posteriors(X), wanted, atol=1e-5)
@@ -191,3 +191,15 @@ def test_onnx_models_agree_however_they_were_exported(tmp_path, model):
         (tmp_path / "net.onnx").unlink()
         restored = pickle.loads(pickle.dumps(mes.load(tmp_path / "m.mes")))
         np.testing.assert_allclose(restored.posteriors(X), model.predict_proba(X)[:, ::-1], atol=1e-4)
+
+
+@pytest.mark.parametrize("output", ["label", "posteriors", "scores"])
+@pytest.mark.parametrize("classes", [2, 3])
+def test_a_trained_expert_that_fails_on_a_row_is_silent_there(output, classes):
+    X, y = blobs(classes=classes)
+    expert = {"estimator": LogisticRegression(), "output": output, "on_error": "ignore"}
+    ensemble = mes.Ensemble({"linear": expert}).fit(X, y)
+    X[1, 0] = np.nan
+    with pytest.warns(mes.MesWarning, match="failed on some rows"):
+        reasons = [ensemble.decide(rows).reason.tolist() for rows in (X[:3], X[1:2], X[:0])]
+    assert reasons == [["", "no_evidence", ""], ["no_evidence"], []]

@@ -27,8 +27,7 @@ class Spy(ClassifierMixin, BaseEstimator):
         return self
 
     def predict(self, X):
-        if len(X) > 1:
-            LEAKS.append(self.groups_ & set(X[:, -1]))
+        LEAKS.append(self.groups_ & set(X[:, -1]))
         return self.inner_.predict(X[:, :-1])
 
 

@@ -131,16 +131,18 @@ def test_two_columns_for_one_class_add_up(export):
 @pytest.mark.parametrize(
     ("options", "meant"),
     [
-        ({"column": "p_no"}, "yes"),
-        ({"column": "p_no", "output": "scores"}, "yes"),
-        ({"column": "p_no", "output": "posteriors", "classes": ["yes", "no"]}, "no"),
+        ({"column": "risk"}, "yes"),
+        ({"column": "p_no"}, "no"),
+        ({"column": "risk", "output": "scores"}, "yes"),
+        ({"column": "risk", "output": "posteriors", "classes": ["yes", "no"]}, "no"),
         ({"columns": "p_{class}"}, "no"),
-        ({"columns": ["p_no"]}, "yes"),
+        ({"columns": ["risk"]}, "yes"),
+        ({"columns": ["p_no"]}, "no"),
     ],
 )
 def test_a_binary_models_one_column(export, options, meant):
     y = truth(2)
-    table = {"p_no": shares(2, y, 1)[int(meant == "yes")]}
+    table = dict.fromkeys(("p_no", "risk"), shares(2, y, 1)[int(meant == "yes")])
     exported = export(fitted({"net": options}, table, np.array(["no", "yes"])[y]))
     assert exported.types == {"net": ("tensor(double)", ["N"])}
     assert exported.inputs["net"]["classes"] == [meant]

@@ -57,6 +57,7 @@ def model(tmp_path):
     return tmp_path / "m.mes"
 
 
+@pytest.mark.filterwarnings("ignore:on the fitting rows")
 @pytest.mark.parametrize("rules", RULES, ids=str)
 def test_every_rule_survives_saving(tmp_path, rules):
     table = recorded_table()

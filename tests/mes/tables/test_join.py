@@ -98,10 +98,10 @@ def test_recall_goes_by_name_and_never_by_position():
         recalled("c=x.csv")
 
 
-@pytest.mark.filterwarnings("ignore:.*is taken as the table")
 def test_recall_finds_the_only_source_that_can_be_meant(source):
     (pen,) = recall(["new.tes"], [Source(path="pen.tra", names=["x", "y"], skip=1)])
     assert (pen.names, pen.skip) == (["x", "y"], None)
     known = [Source(path="votes.csv", long=LONG), Source(path="truth.csv")]
-    found = recall([source("task,label\n5,b\n", "x.csv").path, source(VOTES, "y.csv").path], known)
+    with pytest.warns(MesWarning, match="x.csv is taken as the table 'truth'"):
+        found = recall([source("task,label\n5,b\n", "x.csv").path, source(VOTES, "y.csv").path], known)
     assert [(one.name, one.long) for one in found] == [("truth", None), ("votes", LONG)]
