@@ -169,7 +169,7 @@ def _assemble(name: str, expert: Trained, parts: list[tuple[Ints, Any]], course:
         )
         outputs = panel.read(answers, slice(0, len(rows)))
         if expert.output == "label":
-            codes[rows] = np.where(outputs.labels[0] < len(labels), outputs.labels[0], -1)
+            codes[rows] = outputs.labels[0]
         else:
             values[rows] = outputs.posteriors[0].T
-    return Categories(labels, codes) if expert.output == "label" else Named(values, labels)
+    return Categories([*labels, None], codes) if expert.output == "label" else Named(values, labels)

@@ -53,7 +53,7 @@ def join(tables: Sequence[Table], id: str) -> Table:
         if absent := len(everyone) - len(own):
             warn(
                 f"{table.origin} lacks {absent:,} of the {len(everyone):,} ids, such as "
-                f"{listing(everyone.filter(rows < 0)[:3])}. Its columns are empty in those rows."
+                f"{listing(everyone.filter(pa.array(rows < 0))[:3])}. Its columns are empty in those rows."
             )
         parts.append(gather(table.data, table.origins, rows))
     columns = [table.column(key) for table, key in zip(tables, keys, strict=True)]
