@@ -25,7 +25,7 @@ class Running(Expert):
 
     def prepare(self, setting: Setting) -> None:
         self.view_ = View.choose(setting.samples, self.features, setting.taken)
-        # One row's worth of its output, from which to make "no answer" in the right shape.
+        # The form of its output, from which to make "no answer" in the right shape.
         self.blank_: dict[str, Any] = {}
 
     @abstractmethod

@@ -46,7 +46,7 @@ def guarded(rejected: Array, reason: Array, margin: Floats) -> None:
 
 
 class Verdicts(NamedTuple):
-    """A decision in class codes."""
+    """A decision as plain arrays."""
 
     label: Array
     rejected: Array

@@ -14,8 +14,9 @@ class CostOptimal(Threshold):
 
     method: Literal["auto", "exact", "smooth"] = option(
         default="auto",
-        doc="`exact` tries every distinct ψ, as the paper does. `smooth` fits the chance of an error as a "
-        "curve in ψ, which varies less. `auto` is `smooth` for the `auto` combiner, else `exact`.",
+        doc="`exact` tries every distinct ψ, as the paper does. `smooth` weighs every threshold by what it "
+        "saves and takes the median, which varies less. "
+        "`auto` is `smooth` for the `auto` combiner, else `exact`.",
     )
     performance: Performance = option(default=None, doc=PERFORMANCE_DOC)
 
