@@ -222,5 +222,5 @@ class _Scorer:
         true, label = (
             code_labels(read_labels(v, len(decision))[0], classes, by_position) for v in (y, decision.label)
         )
-        accepted, rejected = losses(costs, classes).of(true, label)
-        return -float(np.average(np.where(decision.rejected, rejected, accepted), weights=sample_weight))
+        paid = losses(costs, classes).paid(true, label, decision.rejected)
+        return -float(np.average(paid, weights=sample_weight))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mes.arrays import Floats, Ints
+from mes.arrays import Bools, Floats, Ints
 from mes.classes import Classes
 from mes.errors import OptionError, listing
 from mes.rule import Rule, construct, option, under
@@ -69,6 +69,11 @@ class Losses:
     def of(self, y: Ints, label: Ints) -> tuple[Floats, Floats]:
         """What each row loses when accepted, and when rejected."""
         return self.decided[y, label], self.rejected[y]
+
+    def paid(self, y: Ints, label: Ints, rejected: Bools) -> Floats:
+        """What each row loses under the decision taken."""
+        if_accepted, if_rejected = self.of(y, label)
+        return np.where(rejected, if_rejected, if_accepted)
 
     @property
     def chow(self) -> float | None:

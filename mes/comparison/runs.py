@@ -19,7 +19,7 @@ from mes.metrics.rates import Outcomes
 from mes.outputs import Labelled
 from mes.reject import Rejector
 from mes.reject.base import Trial
-from mes.reliability import Belief
+from mes.reliability import Belief, psi
 from mes.ties import running, tally
 
 _RESAMPLES = 1000
@@ -60,8 +60,7 @@ class Play:
     belief: Belief | None = None
 
     def loss(self) -> Floats:
-        accepted, rejected = self.table.of(self.data.y, self.label)
-        return np.where(self.rejected, rejected, accepted)
+        return self.table.paid(self.data.y, self.label, self.rejected)
 
     def cost(self) -> float:
         return float(np.average(self.loss(), weights=self.data.weight))
@@ -123,7 +122,7 @@ class Judge:
         if belief is not None:
             scores = belief.ranked(belief.score)
             augrc = areas(*running(tally(scores, data.weight, data.weight * (entry.label != data.y))[1]))[1]
-            bins = calibration_bins(-np.expm1(-belief.a), belief.winner == data.y, data.weight)
+            bins = calibration_bins(psi(belief.a), belief.winner == data.y, data.weight)
             miscalibration = calibration_error(bins)
         accuracy, errors, rejects = (
             rates[key] or 0.0 for key in ("zero_reject_accuracy", "error_rate", "reject_rate")

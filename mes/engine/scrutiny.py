@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mes.arrays import Bools, Floats
+from mes.arrays import Bools, Floats, row_unit
 from mes.errors import warn
 from mes.outputs import Labelled
 
@@ -20,7 +20,7 @@ def scrutinise(data: Labelled, right: Bools, blended: bool) -> None:
     """
     outputs, classes = data.outputs, len(data.classes)
     known = data.y < classes
-    weight = data.weight * known / min(data.weight.mean(), 1.0)
+    weight = data.weight * known / row_unit(data.weight)
     votes = outputs.votes()
     hits = (votes == data.y) & known
     for slot in range(len(outputs.labels), len(votes)):

@@ -44,14 +44,14 @@ class Settings:
     def parse(
         cls,
         *,
-        combiner: Any = "bayes",
-        reliability: Any = "auto",
-        reject: Any = None,
-        candidates: Any = None,
-        costs: Any = None,
+        combiner: Any,
+        reliability: Any,
+        reject: Any,
+        candidates: Any,
+        costs: Any,
         calibrate: Any = False,
-        cv: Any = 5,
-        seed: Any = 0,
+        cv: Any,
+        seed: Any,
     ) -> Self:
         operator = "mean" if reliability == "med" else reliability
         if operator not in (valid := ["auto", *OPERATORS]):

@@ -106,10 +106,8 @@ def column_keys(table: Any) -> list[Any]:
     return list(table if isinstance(table, Mapping) else getattr(table, "column_names", table.columns))
 
 
-def collect(outputs: Any, where: Where = by_position) -> Answers:
+def collect(outputs: Any) -> Answers:
     """Accept any of the documented forms of outputs."""
-    if isinstance(outputs, Answers):
-        return outputs
     if isinstance(outputs, Mapping) or hasattr(outputs, "columns"):
         keys = column_keys(outputs)
         if not keys or len(set(map(str, keys))) < len(keys):
@@ -122,7 +120,7 @@ def collect(outputs: Any, where: Where = by_position) -> Answers:
                     f"expert {name!r} has {other} rows and {first!r} has {count}. Give every expert one "
                     "row a sample, with None or NaN where it has no answer."
                 )
-        return Answers(columns, count, where)
+        return Answers(columns, count)
     array = as_array(outputs)
     if array.ndim == 1:
         array = array[:, None]
@@ -130,4 +128,4 @@ def collect(outputs: Any, where: Where = by_position) -> Answers:
         array = array[:, :, 0]
     if array.ndim not in (2, 3) or not array.shape[1]:
         raise MesError(f"outputs has shape {array.shape}. Give {SHAPES}.")
-    return Answers(array, len(array), where)
+    return Answers(array, len(array))

@@ -1,7 +1,5 @@
 """A certified error rate among the accepted samples."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from mes.arrays import Floats
@@ -31,7 +29,6 @@ class Guarantee(Threshold):
     accepted whole.
     """
 
-    reads_support: ClassVar[bool] = False
     max_error: float = option(gt=0, lt=1, doc="The largest error rate among accepted samples.")
     confidence: float = option(default=0.95, gt=0, lt=1, doc="The chance that the promise holds.")
     holdout: float = option(default=0.5, gt=0, lt=1, doc=HOLDOUT_DOC)
