@@ -4,6 +4,7 @@ Those that exist are never written again: they stand for files that users hold.
 """
 
 import contextlib
+import functools
 import json
 import tempfile
 from pathlib import Path
@@ -17,7 +18,7 @@ import mes.cascade
 from mes.combine import COMBINERS
 from mes.foreign import GUARDS
 from mes.store.archive import FORMAT
-from tests.simulation import COSTS, NAMES, blobs, write_csv
+from tests.simulation import COSTS, NAMES, blobs, read_csv, write_csv
 
 HERE = Path(__file__).parent
 RECORDED = {
@@ -88,29 +89,63 @@ def recipes(folder):
     yield "experts", {"experts": {name: kind | {"features": "x?"} for name, kind in kinds.items()}}
 
 
-def outcome(ensemble):
-    decision = ensemble.decide(HERE / "samples.csv")
+def outputs(columns):
+    """What an Engine gets in place of a table."""
+    shares = np.array([columns[f"net_{name}"] for name in NAMES], float).T
+    return {"a": columns["a"], "ocr": (columns["ocr"], np.array(columns["ocr_conf"], float)), "net": shares}
+
+
+def outcome(model):
+    samples = HERE / "samples.csv"
+    decision = model.decide(outputs(read_csv(samples)) if isinstance(model, mes.Engine) else samples)
     fields = ("label", "reason", "reliability", "candidates")
     return {name: np.asarray(getattr(decision, name)).tolist() for name in fields}
 
 
+def ensemble(**options):
+    usual = {"experts": RECORDED, "costs": COSTS, "data": {"train": "train.csv", "label": "truth"}}
+    outliers = table(30, 2) | {"x3": np.full(30, 6.0)}
+    return mes.Ensemble(**usual | options).fit(foreign=outliers if "foreign" in options else None)
+
+
+def engine(**options):
+    known = table(80, 0)
+    return mes.Engine(costs=COSTS, missing="?", **options).fit(outputs(known), known["truth"])
+
+
+def updated(**options):
+    """After a period in which one expert guesses, and of which the rejects and a third were checked."""
+    model, period = ensemble(combiner="auto", **options), table(400, 3)
+    period["ocr"] = period["ocr"][::-1]
+    checked = model.decide(period).rejected | (np.arange(400) % 3 == 0)
+    return model.update(period, np.where(checked, period["truth"], None))
+
+
+def makers(folder):
+    """By name, a function that makes each model."""
+    found = {name: functools.partial(ensemble, **options) for name, options in recipes(folder)}
+    return found | {
+        "engine": lambda: engine(combiner="auto", calibrate=["net"]),
+        "engine_cascade": lambda: engine(prices={"ocr": 0.1, "net": 0.3}, cascade="auto"),
+        "updated": updated,
+        "updated_guarantee": lambda: updated(reject={"rule": "guarantee", "max_error": 0.3}),
+        "retuned_guard": lambda: ensemble(foreign="threshold").retune(combiner="mean"),
+        "retuned_guard_on_features": lambda: ensemble(foreign="auto").retune(combiner="mean"),
+    }
+
+
 def main():
-    home = HERE / f"format{FORMAT}"
+    home = HERE.resolve() / f"format{FORMAT}"
     home.mkdir(exist_ok=True)
     if not (HERE / "samples.csv").exists():
         write_csv(HERE / "samples.csv", table(20, 1))
-    outliers = table(30, 2) | {"x3": np.full(30, 6.0)}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         write_csv("train.csv", table(80, 0))
-        for name, options in recipes(Path(folder)):
+        for name, make in makers(Path(folder)).items():
             if not (home / f"{name}.mes").exists():
-                ensemble = mes.Ensemble(
-                    **{"experts": RECORDED, "costs": COSTS, "data": {"train": "train.csv", "label": "truth"}}
-                    | options
-                )
-                ensemble.fit(foreign=outliers if "foreign" in options else None)
-                ensemble.save(home / f"{name}.mes")
-                (home / f"{name}.json").write_text(json.dumps(outcome(ensemble)) + "\n")
+                model = make()
+                model.save(home / f"{name}.mes")
+                (home / f"{name}.json").write_text(json.dumps(outcome(model)) + "\n")
 
 
 if __name__ == "__main__":

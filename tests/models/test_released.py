@@ -28,6 +28,8 @@ def test_a_released_model_opens_and_decides_as_it_did(path):
     found, wanted = outcome(model), json.loads(path.with_suffix(".json").read_text())
     assert found.pop("reliability") == pytest.approx(wanted.pop("reliability"), abs=1e-5)
     assert found == wanted
+    if isinstance(model, mes.Engine):
+        return
     plain, least = ("mean", 0.7) if len(model.experts_) > 2 else ("majority", 0.5)
     assert model.retune(combiner=plain).evaluate(HERE / "samples.csv").zero_reject_accuracy > least
 
