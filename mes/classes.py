@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from mes.arrays import Array, Ints
+from mes.cell_values import cell_text, cell_value, cell_values
 from mes.errors import MesError, OptionError, listing, warn
 from mes.samples import Categories
 
 MAX_CLASSES = 5000
 UNKNOWN = -1
 OPEN_HINT = "If the answers come from no list, as amounts and names do, set `classes: open`."
-_WHOLE = re.compile(r"(-?\d+)[.,]0+")
+_PADDED = re.compile(r"(-?\d+)[.,]0+|(\d{4}-\d\d-\d\d) 00:00:00")
 _OF_A_CLASS = re.compile(r"(?i)(?:p|pr|prob|proba|probability|score)[\W_]+(.+?)\W*")
 _LOOKUP_SPAN = 1 << 16
+_LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
 
 
 def is_blank(value: Any) -> bool:
@@ -34,9 +36,9 @@ def spelling(value: Any) -> str:
     >>> [spelling(value) for value in (3.0, "3.0 ", "007", True)]
     ['3', '3', '007', 'True']
     """
-    text = (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
-    whole = _WHOLE.fullmatch(text)
-    return whole[1] if whole else unicodedata.normalize("NFC", text)
+    text = cell_text(value)
+    padded = _PADDED.fullmatch(text)
+    return (padded[1] or padded[2]) if padded else unicodedata.normalize("NFC", text)
 
 
 def categories_of(column: Any) -> Categories:
@@ -56,10 +58,10 @@ def categories_of(column: Any) -> Categories:
             codes = np.fromiter((index.setdefault(v, len(index)) for v in values), np.intp, len(values))
         except TypeError as error:
             raise MesError(f"a label must be one number or text ({error}). Give one a row.") from error
-        found = [value.item() if isinstance(value, np.generic) else value for value in index]
+        found = list(map(cell_value, index))
     else:
         unique, codes = np.unique(values, return_inverse=True)
-        found = unique.tolist()
+        found = cell_values(unique)
     kept = np.array([not is_blank(value) for value in found], bool)
     codes = codes if kept.all() else np.where(kept, kept.cumsum() - 1, -1)[codes]
     return Categories([value for value, keep in zip(found, kept, strict=True) if keep], codes)
@@ -97,13 +99,17 @@ def ordered(values: Iterable[Any]) -> list[Any]:
     return list(chosen.values())
 
 
+def _is_float32(name: Any) -> bool:
+    return isinstance(name, float) and abs(name) < _LARGEST_FLOAT32 and float(np.float32(name)) == name
+
+
 class Classes:
     """The classes in order. Code k is `names[k]`; code `len(classes)` is "no answer"."""
 
     def __init__(self, names: Sequence[Any] | Array, missing: Any = None, dtype: Any = None) -> None:
         if isinstance(names, str) or not isinstance(names, Iterable):
             raise MesError(f"classes must be a list of names, not {names!r}.")
-        listed = [name.item() if isinstance(name, np.generic) else name for name in names]
+        listed = list(map(cell_value, names))
         if len(listed) > MAX_CLASSES:
             raise MesError(
                 f"there are {len(listed):,} classes ({listing(listed, 3)}), and the limit is "
@@ -115,7 +121,7 @@ class Classes:
             raise MesError(f"{missing!r} is both a class and `missing`. Use another label for no answer.")
         mixed = len({type(name) for name in listed}) > 1
         self.names: Array = np.array(listed, dtype=object if mixed else dtype)
-        self.missing = missing.item() if isinstance(missing, np.generic) else missing
+        self.missing = cell_value(missing)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -129,6 +135,8 @@ class Classes:
     def _exact(self) -> dict[Any, int]:
         names = self.names.tolist()
         known = {key: code for code, name in enumerate(names) for key in (name, spelling(name))}
+        # A class that a float32 column gave has more digits here than its cells print with.
+        known = {spelling(np.float32(name)): known[name] for name in names if _is_float32(name)} | known
         if self.missing is not None:
             known |= {self.missing: len(self), spelling(self.missing): len(self)}
         return known

@@ -9,6 +9,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, Self
 
+from mes.cell_values import cell_text
 from mes.errors import MesError, OptionError, suggestion
 from mes.utils.rule import path_of, resolve, under
 
@@ -32,13 +33,6 @@ _LOOSE_SPACE = re.compile(r" (?:(?<!\d )|(?!\d))")
 _DASHES = re.compile("[−‐‒–]")
 _RAISED = re.compile(r"(?<=\d)(?=[²³¹⁰⁴-⁹⁻])")
 _MIXED = re.compile(r"(?<=\d)(?=[¼-¾⅐-⅞])")
-
-
-def as_text(value: Any) -> str:
-    """An answer as text. A whole number that a library stored as a float has no decimals."""
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
 
 
 def text_key(text: str) -> str:
@@ -175,7 +169,7 @@ class Matcher:
                 f"match: {self.describe()} failed on {text[:60]!r} ({type(error).__name__}: {error}). It "
                 "must take any answer as text, and return what equal answers share."
             ) from error
-        return text if key is None else as_text(key) or text
+        return text if key is None else cell_text(key) or text
 
     @property
     def word_key(self) -> Callable[[str], str]:

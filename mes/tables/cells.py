@@ -1,5 +1,6 @@
 """Columns of cells as labels and as numbers."""
 
+import contextlib
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -9,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mes.arrays import Floats
+from mes.cell_values import cell_text, cell_values
 from mes.samples import Categories
 
 NUMBER = r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?"
@@ -25,18 +27,25 @@ def plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if str(kind) in ("large_string", "string_view", "null"):
         return column.cast(pa.string())
     if pa.types.is_float16(kind):
-        return column.cast(pa.float32())
+        return pa.chunked_array([pa.array(cell_values(column.to_numpy()), pa.float32(), from_pandas=True)])
     if isinstance(kind, pa.BaseExtensionType):
         return pa.chunked_array([spelt(column.to_pylist())])
     return column
 
 
 def spelt(values: Iterable[Any]) -> pa.Array:
-    return pa.array([None if value is None else str(value) for value in values], pa.string())
+    """Python values as a column of text. Text stays as it is."""
+    texts = [value if value is None or isinstance(value, str) else cell_text(value) for value in values]
+    return pa.array(texts, pa.string())
 
 
 def as_text(column: pa.Array) -> pa.Array:
-    """A column as text. A whole number keeps its digits, where Arrow would write 1.23456789e+10."""
+    """A column as text, without Arrow's own spellings, such as 1.23456789e+10 or 0E-10."""
+    if pa.types.is_decimal(column.type):
+        return spelt(column.to_pylist())
+    if pa.types.is_timestamp(column.type) and column.type.tz is None:
+        with contextlib.suppress(pa.ArrowInvalid, OverflowError):  # too fine or too late for Python
+            return spelt(column.cast(pa.timestamp("us")).to_pylist())
     text = column.cast(pa.string())
     if not pa.types.is_floating(column.type) or (pc.max(pc.abs(column)).as_py() or 0) < 1e10:
         return text
@@ -81,7 +90,8 @@ def categories(column: pa.Array, *, from_text: bool) -> Categories:
     distinct = tidy(raw.dictionary).dictionary_encode()
     recode = np.append(distinct.indices.fill_null(-1).to_numpy(), -1).astype(np.intp)
     indices = (raw.indices.fill_null(-1) if raw.null_count else raw.indices).to_numpy()
-    values = distinct.dictionary.to_pylist()
+    is_narrow = pa.types.is_float32(column.type)
+    values = cell_values(distinct.dictionary.to_numpy()) if is_narrow else distinct.dictionary.to_pylist()
     if from_text and all(_is_integer(value) for value in values):
         values = [int(value) for value in values]
     return Categories(values, recode.take(indices))

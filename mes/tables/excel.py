@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mes.cell_values import cell_text
 from mes.errors import MesError, listing, missing_extra, suggestion, warn
 from mes.samples import folded
 from mes.tables.cells import common_type, kind_of, typed
@@ -37,9 +38,10 @@ def pieces(source: Source, keys: set[str]) -> Iterator[Table]:
     columns = []
     for index in layout.columns:
         values = [rows.get(line, {}).get(used[index]) for line in lines.tolist()]
+        values = [None if cell == "" else cell for cell in values]
         kinds = set(map(kind_of, values))
         if str in kinds:  # true numbers among text are spelt as the text's are
-            values = [str(cell).replace(".", marks) if isinstance(cell, float) else cell for cell in values]
+            values = [cell_text(v).replace(".", marks) if isinstance(v, float) else v for v in values]
         columns.append(typed(values, common_type(kinds)))
     guess = settings(
         source, *layout.notes, format="xlsx", sheet=sheet, skip=layout.skip, header=layout.header is not None
@@ -53,36 +55,46 @@ def _load(source: Source, keys: set[str]) -> tuple[str, Rows]:
         from openpyxl import load_workbook
     except ImportError:
         raise missing_extra("excel", f"Reading {source.path}") from None
+    errors: list[str] = []
     with binary(source.path) as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")
         with closing(load_workbook(file, read_only=True)) as book:
             sheet = _choose_sheet(source, book.worksheets, keys)
-            rows, formulas = _filled_cells(sheet)
+            rows, formulas = _filled_cells(sheet, errors)
         if formulas:
             with closing(load_workbook(file, read_only=True, data_only=True)) as book:
-                _put_results(book[sheet.title], formulas, rows)
+                _put_results(book[sheet.title], formulas, rows, errors)
+    if errors:
+        warn(f"{source.path}: cells that hold an error are read as empty: {listing(errors, 3)}.")
     return sheet.title, rows
 
 
-def _filled_cells(sheet: Any) -> tuple[Rows, set[tuple[int, int]]]:
+def _content(cell: Any, errors: list[str]) -> Any:
+    """A cell's value. An error such as #N/A is none, and is added to `errors`."""
+    if cell.data_type == "e":
+        errors.append(f"{cell.value} in {cell.coordinate}")
+    return "" if cell.value is None or cell.data_type == "e" else cell.value
+
+
+def _filled_cells(sheet: Any, errors: list[str]) -> tuple[Rows, set[tuple[int, int]]]:
     """The cells as they are written, and the row and column of those that are formulas."""
     rows: Rows = {}
     formulas = set()
     for cell in _cells(sheet):
         if cell.value is not None and str(cell.value).strip():
-            rows.setdefault(cell.row, {})[cell.column] = cell.value
+            rows.setdefault(cell.row, {})[cell.column] = _content(cell, errors)
             if cell.data_type == "f":
                 formulas.add((cell.row, cell.column))
     return rows, formulas
 
 
-def _put_results(results: Any, formulas: set[tuple[int, int]], rows: Rows) -> None:
+def _put_results(results: Any, formulas: set[tuple[int, int]], rows: Rows, errors: list[str]) -> None:
     """Replace each formula in `rows` by its value in the sheet `results`."""
     for cell in _cells(results):
         # A formula that no spreadsheet has worked out stays text, and does not pass for an empty cell.
         has_result = cell.value is not None or cell.data_type != "n"
         if has_result and (cell.row, cell.column) in formulas:
-            rows[cell.row][cell.column] = "" if cell.value is None else cell.value
+            rows[cell.row][cell.column] = _content(cell, errors)
 
 
 def _cells(sheet: Any) -> Iterator[Any]:

@@ -122,7 +122,7 @@ class Frame(InMemory):
         return type(self)({key: values[rows] for key, values in self.data.items()}, self._kept(rows))
 
     def cells(self, name: str) -> Array:
-        return np.asarray(self.data[self.keys[name]])
+        return as_array(self.data[self.keys[name]])
 
 
 def is_pandas(samples: Samples) -> TypeGuard[Frame]:

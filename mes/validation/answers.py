@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mes.arrays import Array, Ints
+from mes.cell_values import cell_values
 from mes.errors import MesError
 from mes.samples import Categories
 from mes.validation.alignment import check_alignment
 
 SHAPES = "(n, M) labels, (n, M, K) posteriors, or a mapping from each expert's name to its outputs"
 Where = Callable[[int], str]
+_EXACT_INTEGERS = 2**53  # a float holds every integer up to this
 
 
 class ClassValues(NamedTuple):
@@ -50,9 +52,11 @@ class Answers:
 
 
 def as_array(values: Any) -> Any:
-    """An array, without NumPy's habit of turning a NaN among strings into the text "nan"."""
+    """An array in which no cell has changed. Beside an empty cell, NumPy would round a long integer; and
+    among strings it would turn a NaN into the text "nan"."""
     if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), np.array(None), values.data)
+        cells = np.array(cell_values(values.data.ravel()), object).reshape(values.shape)
+        return np.where(np.ma.getmaskarray(values), np.array(None), cells)
     if isinstance(values, np.ndarray):
         return np.asarray(values)
     if hasattr(values, "null_count") and hasattr(getattr(values, "type", None), "index_type"):
@@ -63,7 +67,18 @@ def as_array(values: Any) -> Any:
         raise MesError("the rows differ in length. Use None or NaN where there is no answer.") from error
     if array.dtype.kind == "U" and not all(isinstance(v, str) for v in np.asarray(values, object).flat):
         return np.asarray(values, object)
+    if array.dtype == float and (np.abs(array) >= _EXACT_INTEGERS).any():
+        cells = _python_cells(values)
+        integers = (int(cell) for cell in cells.flat if isinstance(cell, int | np.integer))
+        if any(abs(integer) > _EXACT_INTEGERS for integer in integers):
+            return cells
     return array
+
+
+def _python_cells(values: Any) -> Array:
+    """The cells of a list, or of a column of pandas, Polars or Arrow, each in its own type."""
+    to_list = getattr(values, "to_pylist", None) or getattr(values, "to_list", None)
+    return np.asarray(to_list() if to_list else values, object)
 
 
 def cut(column: Any, rows: slice | Ints) -> Any:
@@ -74,7 +89,7 @@ def cut(column: Any, rows: slice | Ints) -> Any:
         return ClassValues(cut(column.values, rows), column.classes)
     if isinstance(column, LabelsWithConfidence):
         return LabelsWithConfidence(cut(column.labels, rows), cut(column.confidence, rows))
-    return np.asarray(column.iloc[rows]) if hasattr(column, "iloc") else column[rows]
+    return as_array(column.iloc[rows]) if hasattr(column, "iloc") else column[rows]
 
 
 def length(column: Any) -> int:

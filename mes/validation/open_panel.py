@@ -7,10 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from mes.arrays import Array, Ints
+from mes.cell_values import cell_text
 from mes.classes import UNKNOWN, Classes, categories_of, is_blank, occurring
 from mes.errors import MesError
 from mes.open_answers.coding import class_count, code
-from mes.open_answers.matching import MAX_LENGTH, Matcher, as_text
+from mes.open_answers.matching import MAX_LENGTH, Matcher
 from mes.outputs import Outputs
 from mes.samples import Categories
 from mes.validation.answers import Answers, ClassValues, LabelsWithConfidence, Where, cut
@@ -27,9 +28,9 @@ class OpenClasses(Classes):
         return cls([f"answer {place + 1}" for place in range(class_count(experts))], missing)
 
     def code(self, value: Any, *, quiet: bool = False) -> int:
-        if is_blank(value) or (self.missing is not None and as_text(value) == as_text(self.missing)):
+        if is_blank(value) or (self.missing is not None and cell_text(value) == cell_text(self.missing)):
             return len(self)
-        return 0 if len(as_text(value)) <= MAX_LENGTH else UNKNOWN
+        return 0 if len(cell_text(value)) <= MAX_LENGTH else UNKNOWN
 
     def _quickly(self, labels: Array) -> Ints | None:
         return None
@@ -104,8 +105,8 @@ class OpenPanel(Panel):
     def _texts(self, column: Any, place: Where) -> tuple[Array, Array]:
         """Each row's answer as text, and its key."""
         values, index = occurring(categories_of(column))
-        missing = "" if self.classes.missing is None else as_text(self.classes.missing)
-        texts = ["" if is_blank(value) else as_text(value) for value in values]
+        missing = "" if self.classes.missing is None else cell_text(self.classes.missing)
+        texts = ["" if is_blank(value) else cell_text(value) for value in values]
         texts = ["" if text == missing else text for text in texts]
         if too_long := [at for at, text in enumerate(texts) if len(text) > MAX_LENGTH]:
             row = int(np.isin(index, too_long).argmax())

@@ -7,8 +7,9 @@ from itertools import combinations
 import numpy as np
 
 from mes.arrays import Array
+from mes.cell_values import cell_text
 from mes.errors import listing
-from mes.open_answers.matching import MAX_LENGTH, as_text, number_key, text_key
+from mes.open_answers.matching import MAX_LENGTH, number_key, text_key
 from mes.spec.guess.draft import ANSWER, Draft
 from mes.spec.guess.match import choose_match, keys_of
 from mes.spec.guess.recorded import confidence_of
@@ -100,7 +101,7 @@ def _texts(draft: Draft, name: str, most: int = _SAMPLE) -> Array:
     values, codes = draft.table.categories(name)
     codes = codes[:: -(-len(codes) // most)]
     return np.array(
-        [as_text(values[code])[:MAX_LENGTH] if code >= 0 else "" for code in codes.tolist()], object
+        [cell_text(values[code])[:MAX_LENGTH] if code >= 0 else "" for code in codes.tolist()], object
     )
 
 
@@ -159,7 +160,7 @@ def _add_experts(draft: Draft, names: list[str]) -> None:
         expert = {"column": name}
         if confidence := confidences[name]:
             expert["confidence"] = confidence
-        if any(len(as_text(value)) > MAX_LENGTH for value in draft.table.categories(name).values):
+        if any(len(cell_text(value)) > MAX_LENGTH for value in draft.table.categories(name).values):
             expert["unknown"] = "ignore"
             draft.notes.append(f"{name!r} has answers of over {MAX_LENGTH:,} characters; they count as none.")
         draft.add(draft.expert_name(name, names), expert)
