@@ -10,6 +10,9 @@ from typing import Any, NamedTuple, Self
 from mes.arrays import Floats, Ints
 from mes.errors import MesError, listing, suggestion
 
+OR = "\x1f"
+"""Stands between the accepted answers, where a truth is a list of them."""
+
 
 class Categories(NamedTuple):
     """A column as its distinct values and each row's index into them; -1 is an empty cell."""

@@ -11,6 +11,7 @@ from mes.errors import MesError, missing_extra
 WHITE = 65535
 SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".gif", ".tif", ".tiff", ".webp", ".pbm", ".pgm", ".ppm")
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP", "PPM")  # some others start a program
+_PHOTOMETRIC = 262  # the TIFF tag that says which end of the scale is white
 
 
 def decode(path: Path | None, shape: tuple[int, ...]) -> Array:
@@ -50,7 +51,8 @@ def _open(path: Path | None) -> Any:
         raise OSError("the cell names no image")
     try:
         with pillow.Image.open(path, formats=_FORMATS) as file:
-            return _opaque(pillow.ImageOps.exif_transpose(file))
+            white_is_zero = file.format == "TIFF" and file.tag_v2.get(_PHOTOMETRIC) == 0
+            return _opaque(pillow.ImageOps.exif_transpose(file), white_is_zero)
     except (MesError, MemoryError):
         raise
     except pillow.UnidentifiedImageError as error:
@@ -60,13 +62,14 @@ def _open(path: Path | None) -> Any:
         raise OSError(f"cannot read the image {path}: {cause}") from error
 
 
-def _opaque(image: Any) -> Any:
+def _opaque(image: Any, white_is_zero: bool) -> Any:
     pictures = _pillow().Image
     if image.mode == "F" or image.mode.startswith("I"):  # `convert` would cut these off at 255
         values = np.asarray(image, np.float32) * (WHITE if image.mode == "F" else 1)
         if not (values.min() >= 0 and values.max() <= WHITE):
             raise ValueError("its values are neither 16 bits nor from 0 to 1")
-        return pictures.fromarray(values)
+        # Pillow itself turns such a TIFF round only where it has up to 8 bits.
+        return pictures.fromarray(WHITE - values if white_is_zero else values)
     if not image.has_transparency_data:
         return image if image.mode == "L" else image.convert("RGB")
     layer = image.convert("RGBA")

@@ -66,15 +66,27 @@ def with_one_label(table: Table, label: str | None) -> Table:
             raise MesError(f"{difference}, so the rows may be in different orders. Add an id. {remedy}")
         warn(f"{difference}. {remedy}")
         return table
+    return _merged(table, copies)
+
+
+def _merged(table: Table, copies: list[str]) -> Table:
+    """One column in place of the copies. Each cell comes from the first copy that has it."""
     columns = [table.column(name) for name in copies]
+    givers = []
+    for name, column in zip(copies, columns, strict=True):
+        own = table.column_origins[name]
+        origin = table.origins[(*own.givers, own.origin)[0]]
+        givers.append(origin.at(origin.lines * np.asarray(column.is_valid())))
     if columns[0].null_count:
         alike = len({column.type for column in columns}) == 1
         columns[0] = pc.coalesce(*(columns if alike else map(as_text, columns)))
-    own = table.column_origins[copies[0]].name
-    kept = {own if name == copies[0] else name: name for name in table.names if name not in copies[1:]}
-    data = {new: columns[0] if new == own else table.data[old] for new, old in kept.items()}
+    first = table.column_origins[copies[0]]
+    kept = {first.name if name == copies[0] else name: name for name in table.names if name not in copies[1:]}
+    data = {new: table.data[old] for new, old in kept.items()} | {first.name: columns[0]}
+    origins = [*table.origins, *givers]
     column_origins = {new: table.column_origins[old] for new, old in kept.items()}
-    return dataclasses.replace(table, data=pa.table(data), column_origins=column_origins)
+    column_origins[first.name] = first._replace(givers=tuple(range(len(table.origins), len(origins))))
+    return dataclasses.replace(table, data=pa.table(data), origins=origins, column_origins=column_origins)
 
 
 def check_order(table: Table) -> None:

@@ -133,8 +133,11 @@ def _kind(file: Path) -> str | None:
         return "parquet"
     if _MAYBE_PARQUET.fullmatch(ending) and os.access(file, os.R_OK):
         with file.open("rb") as stream:
-            if stream.read(4) == b"PAR1":
-                return "parquet"
+            start = stream.read(4)
+        if start == b"PAR1":
+            return "parquet"
+        if file.name.isdecimal() and start.startswith(b"{"):  # a storage may name an object by its id alone
+            return "json"
     return _KINDS.get(ending) or _KINDS.get(suffix(file.name))
 
 

@@ -1,44 +1,86 @@
-"""What lm-evaluation-harness leaves implicit in a row: the choice, or a worked solution's result."""
+"""What lm-evaluation-harness leaves implicit in a row: each metric's choice, and the right answer."""
 
-import itertools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
-from mes.tables.records import STEP
+FINAL_ANSWER, RIGHT_CHOICE = "final_answer", "right_choice"
+METRICS = ("acc_norm", "acc", "acc_mutual_info")
+"""The harness's rules for picking a choice, in the order in which `init` prefers them."""
+Row = dict[str, Any]
 
-FINAL_ANSWER = "final_answer"
-_FIRST = STEP.join(("filtered_resps", "0"))
-_SECOND = STEP.join(("filtered_resps", "1", "0"))
+
+class Request(NamedTuple):
+    """One choice, as the model was asked about it."""
+
+    context: str
+    continuation: str
 
 
-def with_answers(row: dict[str, Any]) -> dict[str, Any]:
-    if "doc_id" not in row:
+def choice_column(metric: str) -> str:
+    """The column of the choice that a metric picks: choice, choice_norm or choice_mutual_info."""
+    return metric.replace("acc", "choice")
+
+
+def with_answers(row: Row) -> Row:
+    """A log's row with more keys, none of which replaces its own. Any other row stays as it is."""
+    responses = row.get("filtered_resps")
+    if "doc_id" not in row or not isinstance(responses, list):
         return row
-    return _with_choice(row) if _SECOND in row else _with_final_answer(row)
+    try:
+        logs = [float(response[0]) for response in responses if isinstance(response, list)]
+    except (TypeError, ValueError, IndexError):  # generated text
+        logs = []
+    return row | (_choices(row, logs) if len(logs) > 1 else _final_answer(row)) | row
 
 
-def _with_final_answer(row: dict[str, Any]) -> dict[str, Any]:
+def _final_answer(row: Row) -> Row:
     """GSM8K's target ends with a line such as "#### 72", and the harness scores that alone."""
     _, mark, answer = str(row.get("target")).rpartition("#### ")
-    return row | {FINAL_ANSWER: answer.strip()} | row if mark and _FIRST in row else row
+    return {FINAL_ANSWER: answer.strip()} if mark else {}
 
 
-def _with_choice(row: dict[str, Any]) -> dict[str, Any]:
-    """Add the likeliest choice and its probability, which serve however many choices a question has."""
-    keys = (STEP.join(("filtered_resps", str(index), "0")) for index in itertools.count())
+def _choices(row: Row, logs: list[float]) -> Row:
+    """For each metric: the choices' scores, the best choice and its probability."""
+    requests = _requests(row)
+    added: Row = {}
+    for metric, scores in _scores(logs, requests).items():
+        best, choice = max(scores), choice_column(metric)
+        added[choice] = scores.index(best)
+        added[f"{choice}_confidence"] = 1 / sum(math.exp(score - best) for score in scores)
+        added[f"{metric}_score"] = scores
+    return added | _right_choice(row, requests[: len(added["acc_score"])], added["choice"])
+
+
+def _requests(row: Row) -> list[Request]:
+    """Newer logs have these as objects, and older ones as lists."""
+    arguments = row.get("arguments") or []
     try:
-        logs = [float(row[key]) for key in itertools.takewhile(row.__contains__, keys)]
-        best = max(logs)
-    except (TypeError, ValueError):  # generated text
-        return row
-    confidence = 1 / sum(math.exp(log - best) for log in logs)
-    added = {"choice": logs.index(best), "choice_confidence": confidence} | _right_choice(row, len(logs))
-    return row | added | row
+        if isinstance(arguments, dict):
+            return [Request(str(own["arg_0"]), str(own["arg_1"])) for own in arguments.values()]
+        return [Request(str(own[0]), str(own[1])) for own in arguments]
+    except (TypeError, LookupError):
+        return []
 
 
-def _right_choice(row: dict[str, Any], count: int) -> dict[str, int]:
+def _scores(logs: list[float], requests: list[Request]) -> dict[str, list[float]]:
+    if len(requests) != len(logs):
+        return {"acc": logs}
+    scores = {"acc": logs}
+    half = len(logs) // 2
+    # For acc_mutual_info each choice is asked about once more, without its context.
+    if requests[half:] == [Request("", own.continuation) for own in requests[:half]]:
+        scores["acc"] = logs[:half]
+        scores["acc_mutual_info"] = [logs[at] - logs[half + at] for at in range(half)]
+    lengths = [len(own.continuation.removeprefix(" ")) or 1 for own in requests]
+    scores["acc_norm"] = [log / length for log, length in zip(scores["acc"], lengths, strict=False)]
+    return scores
+
+
+def _right_choice(row: Row, requests: list[Request], choice: int) -> Row:
     """Some tasks log the right answer's text as their target, which differs from question to question."""
+    texts = [own.continuation.strip() for own in requests]
+    if len(texts) == 2 and texts[0] == texts[1]:
+        # As in WinoGrande the choices are contexts, the target is their ending, and only the grade tells.
+        return {RIGHT_CHOICE: choice if row["acc"] else 1 - choice} if "acc" in row else {}
     target = str(row.get("target")).strip()
-    texts = [row.get(STEP.join(("arguments", f"gen_args_{index}", "arg_1"))) for index in range(count)]
-    right = [index for index, text in enumerate(texts) if text and str(text).strip() == target]
-    return {"right_choice": right[0]} if len(right) == 1 else {}
+    return {RIGHT_CHOICE: texts.index(target)} if target in texts and len(set(texts)) > 1 else {}

@@ -129,7 +129,7 @@ def _merge(
                     "Set a `name` for each file, or give them as NAME=PATH."
                 )
             columns[full] = ids if name == key else data[name]
-            column_origins[full] = ColumnOrigin(original.origin + len(origins), name)
+            column_origins[full] = original.shifted(len(origins))
         origins += own
     guesses = [guess for table in tables for guess in table.guesses]
     return Table(

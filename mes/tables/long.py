@@ -4,26 +4,35 @@ import numpy as np
 import pyarrow as pa
 
 from mes.arrays import Ints
-from mes.errors import MesError
+from mes.errors import MesError, warn
 from mes.tables.join import gather, spellings
 from mes.tables.table import ColumnOrigin, Table
 
 MOST_CELLS = 100_000_000
+_MOST_CHANGED = 0.1
+"""If more of the votes than this share are changed, and not just a handful, they answer other questions."""
+_HANDFUL = 3
 
 
 def pivot(votes: Table, long: dict[str, str], id: str | None) -> Table:
     """A column for each expert, in sorted order; tasks are in the order in which they first appear."""
     task, expert, label = _find_columns(votes, long, id)
+    _warn_of_cut_list(votes, label)
     tasks = spellings(votes, task).dictionary_encode().indices.to_numpy()
     first = np.unique(tasks, return_index=True)[1]
     vote_rows = _vote_rows(votes, tasks, len(first), task, expert, label)
 
     key = id if id is not None and "id" in long else task
-    columns = {key: votes.data[task].take(first)}
+    (file,) = votes.origins
+    columns, column_origins = {key: votes.data[task].take(first)}, {key: ColumnOrigin(0, key)}
+    origins = [file.at(file.lines[first])]
     others = [name for name in votes.names if name not in (task, expert, label, key)]
-    columns |= _task_columns(votes, others, tasks, first)
-    origins = [votes.origins[0].at(votes.origins[0].lines[first])]
-    column_origins = {name: ColumnOrigin(0, name) for name in columns}
+    for name, rows in _task_columns(votes, others, tasks, first).items():
+        columns[name], column_origins[name] = (
+            votes.data[name].take(rows),
+            ColumnOrigin(0, name, (len(origins),)),
+        )
+        origins.append(file.at(file.lines[rows]))
 
     labels = votes.data.select([label]).combine_chunks()
     for voter in _in_order(list(vote_rows)):
@@ -67,19 +76,44 @@ def _vote_rows(
 
     grid = np.full((len(names), n_tasks), -1, np.int32)
     grid[voters[signed], tasks[signed]] = signed  # an empty vote is not the same as none
-    grid[voters[answered], tasks[answered]] = answered
-    kept = grid[voters[answered], tasks[answered]]
-    if len(clashes := np.flatnonzero(answers[kept] != answers[answered])):
-        row, other = sorted((int(answered[clashes[0]]), int(kept[clashes[0]])))
-        raise MesError(
+    cells = voters[answered], tasks[answered]
+    grid[cells] = -1
+    np.maximum.at(grid, cells, answered)
+    last = grid[cells]
+    if len(changed := np.flatnonzero(answers[last] != answers[answered])):
+        row, other = int(answered[changed[0]]), int(last[changed[0]])
+        example = (
             f"{expert} {names[voters[row]]!r} gives two different votes on {task} "
-            f"{str(votes.column(task)[row])!r}: at {votes.where(row)} and at {votes.where(other)}. Keep one."
+            f"{str(votes.column(task)[row])!r}: at {votes.where(row)} and at {votes.where(other)}."
         )
+        _tell_of_changes(example, len(changed), len(answered))
     return dict(zip(names, grid, strict=True))
 
 
-def _task_columns(votes: Table, names: list[str], tasks: Ints, first: Ints) -> dict[str, pa.ChunkedArray]:
-    """Those columns that are the same in all the votes on a task, such as its true class, one row a task."""
+def _tell_of_changes(example: str, changed: int, votes: int) -> None:
+    count = f"{changed:,} of the {votes:,} votes"
+    if changed > max(_MOST_CHANGED * votes, _HANDFUL):
+        raise MesError(
+            f"{example} So many are changed ({count}) that they may answer several questions. Choose one "
+            "with `where`, check the columns under `long`, or keep one vote of each."
+        )
+    warn(f"{example} The last in the file counts, which leaves out {count}.")
+
+
+def _warn_of_cut_list(votes: Table, label: str) -> None:
+    """A vote that is read from a list's first item, where the list has more."""
+    second = label[:-1] + "1"
+    if not (label.endswith(("_0", ".0")) and second in votes.column_origins):
+        return
+    if longer := len(votes) - votes.column(second).null_count:
+        warn(
+            f"{votes.origin}: the votes are read from {label!r}, and {longer:,} rows go on in {second!r}. "
+            f"If those are one list of choices, set `label: {label[:-2]}` under `long`."
+        )
+
+
+def _task_columns(votes: Table, names: list[str], tasks: Ints, first: Ints) -> dict[str, Ints]:
+    """The columns that are the same in all the votes on a task, each with a row a task that has its value."""
     columns = {}
     for name in filter(votes.is_flat, names):
         codes = votes.categories(name).codes
@@ -87,7 +121,7 @@ def _task_columns(votes: Table, names: list[str], tasks: Ints, first: Ints) -> d
         rows = first.copy()
         rows[tasks[filled]] = filled
         if np.array_equal(codes[rows][tasks[filled]], codes[filled]):
-            columns[name] = votes.data[name].take(rows)
+            columns[name] = rows
     return columns
 
 

@@ -1,78 +1,119 @@
 """The answers in an MTurk batch that its forms spread over several columns, or pack into one."""
 
-import json
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
 
 from mes.errors import MesError
 from mes.tables.cells import spelt
-from mes.tables.jsonl import flat
-from mes.tables.records import STEP
+from mes.tables.nested import STEP, flat, one_label, unpacked
 from mes.tables.stacking import concatenate
 from mes.tables.table import Table
 
-_PACKED = "Answer.taskAnswers"
+_PACKED, _UNNAMED = "Answer.taskAnswers", "Answer.choice"
+_POINT = re.compile(r"(?<!\d)\.|\.(?!\d)")  # one between digits belongs to a number
 Columns = dict[str, list[Any]]
 
 
 def with_answers(tables: Iterator[Table]) -> Iterator[Table]:
     """Give each question one column. Any other table passes as it is."""
     first = next(tables)
-    if not {"HITId", "WorkerId"} <= set(first.names) or not (_PACKED in first.names or _groups(first.names)):
+    is_spread = _PACKED in first.names or any(_is_part(name) for name in first.names)
+    if not (is_spread and {"HITId", "WorkerId"} <= set(first.names)):
         yield first
         yield from tables
         return
     table = concatenate([first, *tables])
     fields = {name: table.column(name).to_pylist() for name in table.names if name.startswith("Answer.")}
     fields |= _unpacked(table, fields.get(_PACKED, []))
-    added = {
-        name: cells for name, cells in (fields | _ticked(fields)).items() if name not in table.column_origins
-    }
+    fields |= _ticked(fields) | _listed(fields)
+    added = {name: cells for name, cells in fields.items() if name not in table.column_origins}
     columns = [*table.data.columns, *(pa.chunked_array([spelt(cells)]) for cells in added.values())]
     yield Table.of([*table.names, *added], columns, table.origins[0], table.guesses[0])
 
 
 def is_raw(name: str, names: Sequence[str]) -> bool:
     """Whether a column is only the form's way of writing another."""
-    return name == _PACKED or (name.count(".") > 1 and _question(name)[0] in names)
+    if not _is_part(name):
+        return name == _PACKED
+    return any(question in names for question in _prefixes(name)) or (
+        name.endswith(".on") and _UNNAMED in names
+    )
+
+
+def _is_part(name: str) -> bool:
+    return name.startswith("Answer.") and name.count(".") > 1
 
 
 def _unpacked(table: Table, cells: list[Any]) -> Columns:
     rows = []
     for row, cell in enumerate(cells):
-        try:
-            (form,) = json.loads(cell or "[{}]")
-            rows.append({key.replace(STEP, "."): value for key, value in flat([("Answer", form)]).items()})
-        except (ValueError, TypeError, RecursionError) as error:
+        forms = unpacked(cell or "[{}]")
+        if not (isinstance(forms, list) and len(forms) == 1):
             raise MesError(
-                f"{table.where(row, _PACKED)} is not a form's answers in JSON. Download the batch again."
-            ) from error
+                f"{table.where(row, _PACKED)} is not one form's answers in JSON. Download the batch again."
+            )
+        rows.append({path.replace(STEP, "."): value for path, value in flat(forms[0], "Answer").items()})
     return {key: [row.get(key) for row in rows] for key in dict.fromkeys(key for row in rows for key in row)}
 
 
-def _question(name: str) -> tuple[str, str]:
-    """A button's question and option: Answer.pet.cat, or Answer.cat.on for one without a value."""
-    question, _, option = name.rpartition(".")
-    return ("Answer.choice", question.removeprefix("Answer.")) if option == "on" else (question, option)
+def _prefixes(name: str) -> list[str]:
+    """The questions that a button could belong to, the longest first.
+
+    >>> _prefixes("Answer.q1.score.0.5")
+    ['Answer.q1.score', 'Answer.q1']
+    """
+    if not _is_part(name):
+        return []
+    first = name.index(".", len("Answer."))
+    ends = [first, *(point.start() for point in _POINT.finditer(name, first + 1))]
+    return [name[:end] for end in reversed(ends)]
 
 
-def _groups(names: Iterable[str]) -> dict[str, list[str]]:
-    groups = defaultdict(list)
-    for name in names:
-        if name.startswith("Answer.") and name.count(".") > 1:
-            groups[_question(name)[0]].append(name)
-    return {question: buttons for question, buttons in groups.items() if len(buttons) > 1}
+def _questions(buttons: list[str]) -> dict[str, dict[str, str]]:
+    """Each question's options, with their columns. A question is the longest start that buttons share."""
+    sharers = Counter(prefix for name in buttons for prefix in _prefixes(name))
+    questions: dict[str, dict[str, str]] = defaultdict(dict)
+    for name in buttons:
+        # A button without a value of its own ends in "on".
+        is_bare = name.endswith(".on") and sharers[name.removesuffix(".on")] == 1
+        stem = name.removesuffix(".on") if is_bare else name
+        question = next((prefix for prefix in _prefixes(stem) if sharers[prefix] > 1), None)
+        if question:
+            questions[question][stem.removeprefix(f"{question}.")] = name
+        elif is_bare:
+            questions[_UNNAMED][stem.removeprefix("Answer.")] = name
+    return {question: options for question, options in questions.items() if len(options) > 1}
 
 
 def _ticked(fields: Columns) -> Columns:
     """For each group of buttons, which are true or false, the options that were chosen."""
-    chosen: Columns = {}
-    for question, buttons in _groups(fields).items():
-        words = {_question(name)[1]: [str(cell).lower() for cell in fields[name]] for name in sorted(buttons)}
-        if all(set(cells) <= {"true", "false", "none"} for cells in words.values()):
-            rows = (zip(words, row, strict=True) for row in zip(*words.values(), strict=True))
-            chosen[question] = ["|".join(option for option, word in row if word == "true") for row in rows]
+    words = {name: [str(cell).lower() for cell in cells] for name, cells in fields.items() if _is_part(name)}
+    buttons = [name for name, cells in words.items() if set(cells) <= {"true", "false", "none"}]
+    questions = _questions(buttons)
+    # Saved models know a lone group of such buttons by this name, with its options spelt in full.
+    if len(bare := _questions([name for name in buttons if name.endswith(".on")])) == 1:
+        (options,) = bare.values()
+        questions[_UNNAMED] = {name[len("Answer.") : -len(".on")]: name for name in options.values()}
+    chosen = {}
+    for question, options in questions.items():
+        ticks = (
+            [option if word == "true" else None for word in words[name]] for option, name in options.items()
+        )
+        chosen[question] = list(map(one_label, zip(*ticks, strict=True)))
+    return chosen
+
+
+def _listed(fields: Columns) -> Columns:
+    """For each list, whose items are numbered from 0, one label of them all."""
+    chosen = {}
+    for question in (name.removesuffix(".0") for name in fields if _is_part(name) and name.endswith(".0")):
+        items = [
+            cells for name, cells in fields.items() if re.fullmatch(rf"{re.escape(question)}\.\d+", name)
+        ]
+        if not {str(cell).lower() for cell in items[0]} <= {"true", "false", "none"}:
+            chosen[question] = list(map(one_label, zip(*items, strict=True)))
     return chosen

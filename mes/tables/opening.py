@@ -18,6 +18,7 @@ from mes.system.files import marked_encoding
 from mes.tables.folders import is_many, kind_of_folder, partitions
 from mes.tables.source import Source, suffix
 
+JSON_FORMATS = ("json", "jsonl", "label-studio")
 _SAMPLE = 1 << 20
 _MAGIC = {rb"PAR1\x15": "parquet", rb"\x93NUMPY": "npy", rb"\0\0[\x08\x09\x0b-\x0e][\x01-\x08]": "idx"}
 _SUFFIXES = {".parquet": "parquet", ".npy": "npy", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "json"}
@@ -27,6 +28,11 @@ _UNSUPPORTED = {
     rb"\x89PNG|\xff\xd8\xff": "an image. Name its folder, or a table with a column of paths",
     rb"\x80[\x02-\x05]": "a pickle, which could run code. Save it as CSV or Parquet",
 }
+_LABEL_STUDIO = (
+    rb'"annotations"\s*:\s*\[|"completed_by"\s*:',
+    rb'"data"\s*:\s*\{',
+    rb'"result"\s*:\s*\[|"total_annotations"',
+)
 _DAMAGE = (EOFError, zlib.error, csv.Error, pa.ArrowException, UnicodeError)
 
 
@@ -124,18 +130,22 @@ def _text_format(head: bytes, source: Source) -> str:
     ending = suffix(source.path)
     # Without the zero bytes, ASCII reads the same in every Unicode encoding.
     start = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    if re.match(rb'\s*\[\s*\{\s*"', start):
-        return "label-studio" if _is_label_studio(source) else "json"
-    if ending not in _SUFFIXES and re.match(rb'\s*\{\s*"', start):
+    is_array, is_object = re.match(rb'\s*\[\s*\{\s*"', start), re.match(rb'\s*\{\s*"', start)
+    # Outside its usual array, a spec that asks for no votes may name the objects' own keys.
+    if (is_array or (is_object and source.long)) and is_label_studio(source):
+        return "label-studio"
+    if is_array:
+        return "json"
+    if is_object and ending not in _SUFFIXES:
         return "jsonl"
     return _SUFFIXES.get(ending, "tsv" if ending == ".tsv" else "csv")
 
 
-def _is_label_studio(source: Source) -> bool:
+def is_label_studio(source: Source) -> bool:
+    """Whether a JSON file has its tasks with their annotations, or an annotation with its task."""
     with read_errors(source.path, "JSON"), binary(source.path) as file:
         head = file.read(_SAMPLE).replace(b"\0", b"")
-    marks = (rb'"annotations"\s*:\s*\[', rb'"data"\s*:\s*\{', rb'"result"\s*:\s*\[|"total_annotations"')
-    return all(re.search(mark, head) for mark in marks)
+    return all(re.search(mark, head) for mark in _LABEL_STUDIO)
 
 
 def encoding_of(source: Source) -> str:

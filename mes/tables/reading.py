@@ -12,11 +12,13 @@ from mes.samples import folded
 from mes.tables import binaries, delimited, excel, images, jsonl, label_studio, mturk, parquet
 from mes.tables.alignment import check_order, could_be_id, with_one_label
 from mes.tables.fillers import without_fillers
-from mes.tables.folders import partitions
+from mes.tables.folders import Partition, partitions
 from mes.tables.join import STACKING, join, side_by_side
 from mes.tables.long import pivot
 from mes.tables.naming import named_apart
-from mes.tables.opening import binary, format_of, read_errors
+from mes.tables.nested import Nesting, with_cells_unpacked
+from mes.tables.opening import JSON_FORMATS, binary, format_of, read_errors
+from mes.tables.records import Documents, hold_one_object_each
 from mes.tables.selecting import selected
 from mes.tables.source import Source, qualifier
 from mes.tables.stacking import concatenate, stacked, warn_of_repeats
@@ -27,9 +29,6 @@ _READERS = {
     "csv": delimited.pieces,
     "tsv": delimited.pieces,
     "parquet": parquet.pieces,
-    "jsonl": jsonl.pieces,
-    "json": jsonl.pieces,
-    "label-studio": label_studio.pieces,
     "xlsx": excel.pieces,
     **dict.fromkeys(binaries.FORMATS, binaries.pieces),
 }
@@ -62,7 +61,7 @@ def _stacks(sources: Sequence[Source]) -> list[list[Source]]:
     stacks: list[list[Source]] = []
     for source in sources:
         if source.stack and stacks:
-            for key in ("long", "where"):
+            for key in ("long", "nested", "where"):
                 if getattr(source, key) not in (None, getattr(stacks[-1][0], key)):
                     raise MesError(
                         f"{source.path}: set `{key}` on the first file of its stack, for them all."
@@ -122,7 +121,7 @@ def stream(
 
 def count_rows(sources: Sequence[Source]) -> int | None:
     """The number of rows, for a progress bar: exact for Parquet, estimated for text, else None."""
-    if not sources or sources[0].long is not None or sources[0].where:
+    if not sources or sources[0].long is not None or sources[0].where or sources[0].nested:
         return None
     with warnings.catch_warnings(action="ignore"):  # reading will tell of the files that are left out
         counts = [_count(part) for source in _stacks(sources)[0] for part in partitions(source)]
@@ -155,18 +154,32 @@ def pieces(stack: Sequence[Source], id: str | None, label: str | None) -> Iterat
     named = (id, label, *(head.long or {}).values(), *map(str, head.where or ()))
     keys = {folded(word) for name in named if name is not None for word in (name, name.rpartition(".")[2])}
 
+    nesting = Nesting.of(head, label)
+
+    def objects(whole: Source, files: list[Source]) -> Iterator[Table]:
+        documents = Documents(whole, files)
+        if format_of(files[0]) == "label-studio":
+            return label_studio.pieces(documents)
+        return mturk.with_answers(jsonl.pieces(documents, nesting))
+
     def file(part: Source) -> Iterator[Table]:
         if (kind := format_of(part)) == "images":
             return images.pieces(part, label)
-        return mturk.with_answers(without_fillers(_READERS[kind](part, keys), keys))
+        if kind in JSON_FORMATS:
+            return objects(part, [part])
+        rows = without_fillers(_READERS[kind](part, keys), keys)
+        return mturk.with_answers(with_cells_unpacked(rows, nesting))
 
     parts = [part for source in stack for part in partitions(source)]
+    path = " + ".join(source.path for source in stack[:3]) + " + ..." * (len(stack) > 3)
     if parts == [head]:
         tables = file(head)
+    elif hold_one_object_each(parts):
+        tables = objects(dataclasses.replace(head, path=path, name=qualifier(head)), parts)
     else:
-        path = " + ".join(source.path for source in stack[:3]) + " + ..." * (len(stack) > 3)
         tables = stacked(map(file, parts), path, qualifier(head), head.long)
-    return selected(tables, head.where) if head.where else tables
+    # One file of a folder, which a worker reads by itself, may well have none of the wanted rows.
+    return selected(tables, head.where, may_be_empty=isinstance(head, Partition)) if head.where else tables
 
 
 def _prefetched(tables: Iterator[Table]) -> Iterator[Table]:

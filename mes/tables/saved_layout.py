@@ -10,6 +10,7 @@ from mes.samples import folded
 from mes.tables.folders import is_many, kind_of_folder, members
 from mes.tables.naming import folder_names, last_setting, same_name_groups
 from mes.tables.reading import pieces
+from mes.tables.records import hold_one_object_each
 from mes.tables.source import Source, qualifier, suffix
 from mes.tables.table import Table
 
@@ -46,10 +47,11 @@ def parse_argument(argument: str) -> Source:
 
 
 def separate_files(source: Source) -> list[Source]:
-    """The files of a pattern or a folder, each as a source. Parquet and image folders stay whole."""
+    """The files of a pattern or a folder, each as a source. Parquet, images and lone objects stay whole."""
     if not is_many(source) or kind_of_folder(source) in ("parquet", "images"):
         return [source]
-    return [dataclasses.replace(source, path=str(file)) for file in members(source)]
+    files = [dataclasses.replace(source, path=str(file)) for file in members(source)]
+    return [source] if hold_one_object_each(files) else files
 
 
 def _parse(argument: str, named: dict[str, Source]) -> Source:
@@ -115,7 +117,7 @@ def _with_options_of(source: Source, model: Source) -> Source:
     """A file with a known source's options; only those of layout where the format differs."""
     if suffix(source.path) == suffix(model.path):
         return dataclasses.replace(model, path=source.path, name=qualifier(model))
-    layout = {key: model.options()[key] for key in ("long", "names", "header", "where")}
+    layout = {key: model.options()[key] for key in ("long", "nested", "names", "header", "where")}
     return Source(path=source.path, name=qualifier(model), **layout)
 
 

@@ -1,5 +1,6 @@
 """The rows that a source's `where` keeps."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,7 +17,8 @@ def wanted_values(where: dict[str, Any]) -> dict[str, set[str]]:
     return {column: {spelling(value).casefold() for value in values} for column, values in lists.items()}
 
 
-def selected(tables: Iterator[Table], where: dict[str, Any]) -> Iterator[Table]:
+def selected(tables: Iterator[Table], where: dict[str, Any], *, may_be_empty: bool) -> Iterator[Table]:
+    """Each piece's line on how it was read counts the rows that are left out so far."""
     wanted = wanted_values(where)
     rows = kept = 0
     for table in tables:
@@ -25,8 +27,11 @@ def selected(tables: Iterator[Table], where: dict[str, Any]) -> Iterator[Table]:
             values, codes = table.categories(table.find(str(column)))
             keep &= np.array([spelling(value).casefold() in words for value in (*values, "")])[codes]
         rows, kept = rows + len(table), kept + int(keep.sum())
-        yield table.take(np.flatnonzero(keep))
-    if rows and not kept:
-        raise MesError(
-            f"{table.origin}: no row has the values that `where` asks of {listing(where)}. Check them."
-        )
+        guess = f"{table.guesses[0]}; `where` leaves out {rows - kept:,} of {rows:,} rows"
+        yield dataclasses.replace(table.take(np.flatnonzero(keep)), guesses=[guess])
+    if rows and not (kept or may_be_empty):
+        raise none_selected(table.origin, where)
+
+
+def none_selected(path: str, where: dict[str, Any]) -> MesError:
+    return MesError(f"{path}: no row has the values that `where` asks of {listing(where)}. Check them.")

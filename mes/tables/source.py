@@ -45,6 +45,11 @@ class Source(Rule):
         default=None,
         doc="For one vote a row: {expert: COLUMN, label: COLUMN}, and id: COLUMN unless that is data.id.",
     )
+    nested: dict[str, Literal["columns", "rows", "all", "any"]] | None = option(
+        default=None,
+        doc="How to read each named list or object, also as JSON in a cell: as columns, as rows, as one "
+        "label of all its items, or as a truth of which any item is right.",
+    )
     where: dict[str, Any] | None = option(
         default=None, doc="Keep only the rows that have these values: {COLUMN: VALUE}, or a list of values."
     )
@@ -103,7 +108,7 @@ def settings(source: Source, *notes: str, **found: Any) -> str:
     found = {"name": qualifier(source), **found}
     given = {key: value for key, value in source.options().items() if value is not None}
     groups = {
-        "set": {key: given[key] for key in (*found, "long", "where") if key in given},
+        "set": {key: given[key] for key in (*found, "long", "nested", "where") if key in given},
         "guessed": {key: value for key, value in found.items() if key not in given},
     }
     parts = [

@@ -76,15 +76,14 @@ def warn_of_repeats(table: Table, id: str) -> None:
 
 def concatenate(tables: list[Table]) -> Table:
     """The pieces of one table as a whole."""
+    guesses = tables[-1].guesses
     tables = [table for table in tables if len(table)] or tables[:1]
-    if len(tables) == 1:
-        return tables[0]
     last, origin = tables[-1], _origin([table.origins[0] for table in tables])
     if all(table.data.schema == last.data.schema for table in tables):
         data = pa.concat_tables([table.data for table in tables])
-        return dataclasses.replace(last, data=data, origins=[origin])
+        return dataclasses.replace(last, data=data, origins=[origin], guesses=guesses)
     names = list(dict.fromkeys(name for table in tables for name in table.names))
-    return Table.of(names, [_column(tables, name) for name in names], origin, last.guesses[0])
+    return Table.of(names, [_column(tables, name) for name in names], origin, guesses[0])
 
 
 def _origin(origins: list[Origin]) -> Origin:

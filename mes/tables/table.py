@@ -81,6 +81,12 @@ class ColumnOrigin(NamedTuple):
 
     origin: int
     name: str
+    givers: tuple[int, ...] = ()
+    """Where its cells were picked from other rows or files: origins that have the lines of those cells."""
+
+    def shifted(self, by: int) -> "ColumnOrigin":
+        """The same, in a table that has `by` more origins before these."""
+        return ColumnOrigin(self.origin + by, self.name, tuple(giver + by for giver in self.givers))
 
 
 @dataclasses.dataclass(eq=False, repr=False)
@@ -206,14 +212,16 @@ class Table(Samples):
             return str(Path(self.origins[0].file(row).folder or "", self.data[0][row].as_py()))
         if name is None:
             return place
-        if name in self.column_origins:
-            origin, is_key = self.origin_of(name), name == self.key
-            name = self.column_origins[name].name
-            if origin.lines[row]:
-                place = origin.place(row)
-            elif not is_key:
-                place = f"{origin.path}, which has no row to match {place}"
-        return f"{place}, column {name!r}"
+        column = name if name in self.column_origins else self.lookup(name)
+        if column is None:
+            return f"{place}, column {name!r}"
+        own = self.column_origins[column]
+        origins = [self.origins[index] for index in (*own.givers, own.origin)]
+        if giver := next((origin for origin in origins if origin.lines[row]), None):
+            place = giver.place(row)
+        elif column != self.key:
+            place = f"{origins[-1].path}, which has no row to match {place}"
+        return f"{place}, column {own.name!r}"
 
     def lookup(self, name: str) -> str | None:
         """As `Samples.lookup`, and by NAME.column."""
@@ -269,7 +277,8 @@ class Table(Samples):
         column = self.data.column(name)
         if pa.types.is_nested(column.type):
             raise MesError(
-                f"{self.origin}: column {name!r} holds {column.type}. Give each value a column of its own."
+                f"{self.origin}: column {name!r} holds {column.type}. Give each value a column of its own, "
+                "or say how to read it with the table's `nested`."
             )
         return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 

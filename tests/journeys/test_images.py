@@ -113,6 +113,15 @@ def test_every_kind_of_file_gives_the_same_pixels(tmp_path):
     np.testing.assert_array_equal(pixels_of([tmp_path / "white.png"] * 2)[0], grey < 255)
 
 
+@pytest.mark.parametrize(("kind", "black"), [(np.uint8, 255), (np.uint16, 65535), (np.float32, 1)])
+def test_a_tiff_whose_zero_is_white(tmp_path, kind, black):
+    import tifffile
+
+    ink = np.eye(8)
+    tifffile.imwrite(tmp_path / "page.tif", (ink * black).astype(kind), photometric="miniswhite")
+    np.testing.assert_array_equal(pixels_of([tmp_path / "page.tif"] * 2)[0], 1 - ink)
+
+
 @pytest.mark.parametrize("content", [None, b"no image", FILES[0].read_bytes()[:70]])
 def test_an_unreadable_image_is_named_or_gets_no_answer(tmp_path, content):
     if content:

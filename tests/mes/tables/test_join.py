@@ -78,9 +78,14 @@ def test_long_form_keeps_what_describes_the_task(source, cells):
     }
 
 
-def test_two_different_votes_are_refused(source):
-    with pytest.raises(MesError, match=r"worker '2' gives two different votes on task '5'.*line 3.*line 6"):
-        read([source(VOTES + "5,2,a\n", long=LONG)], id="task")
+def test_a_changed_vote_is_settled_and_counted_and_many_are_refused(source, cells):
+    told = r"worker '2' gives two different votes on task '5'.*line 3.*line 6. The last .* 1 of the 5 votes"
+    with pytest.warns(MesWarning, match=told):
+        table = read([source(VOTES + "5,2,a\n5,2,\n", long=LONG)], id="task")
+    assert cells(table)["worker_2"] == ["a", "a"]
+    two_questions = "".join(f"{task},u,cat\n{task},u,blurry\n" for task in range(10))
+    with pytest.raises(MesError, match=r"10 of the 20 votes.*`where`"):
+        read([source("task,worker,label\n" + two_questions, long=LONG)], id="task")
 
 
 def test_recall_goes_by_name_and_never_by_position():
@@ -118,3 +123,17 @@ def test_ids_written_as_floats_join_a_file_that_has_more_ids(source, cells):
         table = read(files, id="id")
     assert table.numbers(["id"]).ravel().tolist() == [1, 2, 3]
     assert (cells(table)["a"], cells(table)["b"]) == (["x", "y", None], ["p", "q", "r"])
+
+
+def test_a_cell_is_placed_in_the_file_and_line_that_gave_it(source):
+    a, b = source("id,y,p\n1,u,0\n2,,0\n", "a.csv"), source("id,Y\n3,w\n2,v\n1,u\n", "b.csv")
+    with pytest.warns(MesWarning, match="lacks 1"):
+        table = read([a, b], id="id", label="y").take([2, 1, 0])
+    places = [table.where(row, "Y").rpartition("/")[2] for row in range(3)]
+    assert places == [f"{file}, column 'y'" for file in ("b.csv, line 2", "b.csv, line 3", "a.csv, line 2")]
+    votes = source("id,worker,label,gold\n1,u,a,\n1,v,b,a\n", "votes.csv", long=LONG)
+    assert (
+        read([source("id,p\n1,0\n"), votes], id="id")
+        .where(0, "votes.gold")
+        .endswith("votes.csv, line 3, column 'gold'")
+    )
