@@ -29,7 +29,7 @@ _UNSUPPORTED = {
     rb"\x80[\x02-\x05]": "a pickle, which could run code. Save it as CSV or Parquet",
 }
 _LABEL_STUDIO = (
-    rb'"annotations"\s*:\s*\[|"completed_by"\s*:',
+    rb'"annotations"\s*:\s*\[|"task"\s*:\s*\{',
     rb'"data"\s*:\s*\{',
     rb'"result"\s*:\s*\[|"total_annotations"',
 )
