@@ -3,6 +3,7 @@
 python -m benchmarks.cordella --data FOLDER
 """
 
+import dataclasses
 import itertools
 from collections.abc import Callable
 from typing import Any
@@ -12,7 +13,10 @@ from matplotlib.figure import Figure
 
 import mes
 from benchmarks.papers import Bench, Digits, beside, mnist, run, show
-from mes.engine.scoring import EvaluationTally
+from mes.asking.source import ArraySource
+from mes.engine.batch import Batch
+from mes.engine.scoring import evaluate
+from mes.validation.answers import collect
 
 OPERATORS = ("min", "med", "max", "sym")
 COSTS = [
@@ -45,25 +49,20 @@ DELTAS = (0.276, 0.291, 0.293, 0.133, 0.281, 0.295, 0.080, 0.279, 0.288)
 
 
 def scorer(ensemble: mes.Ensemble, digits: Digits) -> Callable[[mes.Ensemble], mes.Evaluation]:
-    """`evaluate` for retuned copies of an ensemble, which runs its slow experts only once."""
-    batches = list(ensemble._ready().batches(ensemble._samples(digits.bitmaps)))
-    codes = np.searchsorted(ensemble.classes_, digits.labels)
-
-    def score(tuned: mes.Ensemble) -> mes.Evaluation:
-        tally = EvaluationTally(tuned._ready().decider)
-        for rows, outputs, _ in batches:
-            tally.add(outputs, codes[rows], np.ones(len(outputs)))
-        return tally.result(tuned.summary())
-
-    return score
+    """`evaluate` for retuned copies of an ensemble. They share a source, which runs the slow experts once."""
+    batch = ensemble.model_.batch(digits.bitmaps, digits.labels)
+    return lambda tuned: evaluate(tuned.model_, [batch])
 
 
 def out_of_fold(ensemble: mes.Ensemble) -> mes.Evaluation:
     """The score on the outputs that the confusion matrices were counted from: our TTS."""
-    model = ensemble._ready()
-    tally, data = EvaluationTally(model.decider), model.record.data
-    tally.add(data.outputs, data.y, data.weight)
-    return tally.result(ensemble.summary())
+    model = ensemble.model_
+    outputs, names = model.record.data.outputs, model.decider.panel.class_names
+    labels = [np.append(names.astype(object), None)[codes] for codes in outputs.labels]
+    posteriors = [values.T for values in outputs.posteriors]
+    columns = dict(zip(outputs.experts, [*labels, *posteriors], strict=True))
+    source = ArraySource(collect(columns), model.decider.panel)
+    return evaluate(dataclasses.replace(model, record=None), [Batch.of(source, names[model.record.data.y])])
 
 
 def rates(result: mes.Evaluation) -> list[float]:

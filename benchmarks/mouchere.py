@@ -60,7 +60,7 @@ def measure(bench: Bench, method: str, **options: float) -> Outcomes:
     digits = csv.read_csv(folder / "digits_test.csv")["symbol"].to_numpy()
     accepted = ensemble.decide(folder / "digits_test.csv").reason != "foreign"
     natives = {
-        "held out": ensemble._ready().guard.reached_ if "accept" in ensemble.foreign else None,
+        "held out": ensemble.model_.guard.reached_ if "accept" in ensemble.foreign else None,
         "worst digit": min(accepted[digits == digit].mean() for digit in np.unique(digits)),
     }
     outcomes = {}

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 from mes.combine import Combiner
 from mes.costs import Costs
 from mes.decision import Decision
-from mes.engine.engine import Engine
 from mes.errors import MesError, MesWarning
+from mes.facade.engine import Engine
 from mes.metrics.results import Estimate, Evaluation
 from mes.reject import CandidateRule, Rejector
 from mes.utils.rule import option

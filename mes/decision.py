@@ -35,9 +35,16 @@ class Decision:
     price: Floats | None = field(default=None, kw_only=True)
     needs: Array | None = field(default=None, kw_only=True)
     """Under a cascade: the expert whose answer a pending row waits for, else empty."""
+    audit: Bools | None = field(default=None, kw_only=True)
+    """Where `decide` was given a share to `audit`: the accepted samples that people should check."""
 
     def __len__(self) -> int:
         return len(self.label)
+
+    @property
+    def reason_code(self) -> NDArray[np.int8]:
+        """`reason` as its place in the list "", low_confidence, ambiguous, no_evidence, foreign, pending."""
+        return self._reason_code
 
     @cached_property
     def reason(self) -> Array:

@@ -1,7 +1,8 @@
 """Experts' outputs as every rule sees them: coded, checked, and with the rows on the last axis."""
 
 import dataclasses
-from collections.abc import Iterator
+import functools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -83,16 +84,19 @@ class Outputs:
         labels, answers = code(self.open.matcher, texts, keys, confidence, self.n_classes)
         return type(self)(experts, labels, self.posteriors, self.answered, asked, answers)
 
-    def followed_by(self, other: "Outputs") -> Self:
-        """These rows, and then the other's."""
-        pairs: tuple[tuple[Array, Array], ...] = (
-            (self.labels, other.labels),
-            (self.posteriors, other.posteriors),
-            (self.answered, other.answered),
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """The rows of all the parts, in order."""
+
+        def joined(name: str) -> Array:
+            return np.concatenate([getattr(part, name) for part in parts], axis=-1)
+
+        asked = None if parts[0].asked is None else joined("asked")
+        texts = [part.open for part in parts if part.open]
+        answers = functools.reduce(OpenAnswers.followed_by, texts) if texts else None
+        return cls(
+            parts[0].experts, joined("labels"), joined("posteriors"), joined("answered"), asked, answers
         )
-        labels, posteriors, answered = (np.concatenate(pair, axis=-1) for pair in pairs)
-        answers = self.open.followed_by(other.open) if self.open and other.open else None
-        return type(self)(self.experts, labels, posteriors, answered, None, answers)
 
     def put(self, expert: int, rows: Ints, own: "Outputs") -> None:
         """Write in one expert's answers. Open ones are coded anew by `asking`."""

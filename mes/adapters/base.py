@@ -78,10 +78,6 @@ class Expert(Rule, ABC):
     def describe(self) -> str:
         """What the expert is, in a few words."""
 
-    def can_answer(self, samples: Samples) -> bool:
-        """False where its answers would have to be in the table, and are not."""
-        return True
-
     def answer(self, samples: Samples, name: str, classes: Classes) -> Any:
         """What `raw_answers` gives, with `classes`, `map` and `unknown` applied."""
         return self.translate(self.raw_answers(samples, name), classes)

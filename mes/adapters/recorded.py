@@ -26,7 +26,8 @@ class Recorded(Expert):
 
     live: str | Callable[..., Any] | None = option(
         default=None,
-        doc="A function, as for `callable`, that is asked where a table lacks the expert's columns.",
+        doc="A function, as for `callable`, that is asked where a table lacks the expert's columns; "
+        "under a cascade, also where its cell is empty.",
     )
     features: Features = option(default=None, doc="With `live`: the columns that the function gets.")
     on_error: Literal["error", "ignore"] = option(
@@ -64,27 +65,31 @@ class Recorded(Expert):
     def _in_table(self, samples: Samples) -> bool:
         return any(samples.lookup(column) is not None for column in self.reads())
 
-    def can_answer(self, samples: Samples) -> bool:
-        return bool(self.live) or samples.open_ended or self._in_table(samples)
+    def unbought(self, samples: Samples, never_silent: bool) -> Bools:
+        """For a cascade: the rows whose answer the table does not hold, as opposed to holding none.
 
-    def gaps(self, samples: Samples) -> tuple[Bools, Bools]:
-        """For a cascade: the rows that a joined file lacks, and the empty cells that `map` does not name."""
-        absent = empty = np.zeros(len(samples), bool)
-        if self.live or samples.open_ended:
-            return absent, empty
+        An empty cell is one of them if `map` does not name it, and the expert is live or `never_silent`.
+        """
+        if samples.open_ended:
+            return np.full(len(samples), bool(self.live) and not self._in_table(samples))
+        if not self._in_table(samples):
+            return np.ones(len(samples), bool)
         columns = [samples.find(column) for column in self.reads()]
-        if isinstance(samples, Table):
-            absent = _absent(samples, columns[0])
-        if "" in self._map:
-            return absent, empty
+        absent = _absent(samples, columns[0]) if isinstance(samples, Table) else np.zeros(len(samples), bool)
+        if "" in self._map or not (self.live or never_silent):
+            return absent
         if self.output in ("posteriors", "scores"):
-            return absent, np.asarray(np.isnan(samples.numbers(columns)).all(axis=1))
+            return absent | np.isnan(samples.numbers(columns)).all(axis=1)
         values, codes = samples.categories(columns[0])
-        return absent, np.array([*map(is_blank, values), True])[codes]
+        return absent | np.array([*map(is_blank, values), True])[codes]
 
     def answer(self, samples: Samples, name: str, classes: Classes) -> Any:
-        if not self.live or self._in_table(samples):
-            return super().answer(samples, name, classes)
+        if self.live and not self._in_table(samples):
+            return self.live_answer(samples, name, classes)
+        return super().answer(samples, name, classes)
+
+    def live_answer(self, samples: Samples, name: str, classes: Classes) -> Any:
+        """What its function says, in the form that its columns had."""
         answers, confident = self.live_.answer(samples, name, classes), self.live_.blank_["confident"]
         if isinstance(answers, LabelsWithConfidence) and not confident:
             return answers.labels

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mes.arrays import TIE
 from mes.cascade.policy import Policy
 from mes.errors import listing
 
@@ -26,6 +27,10 @@ def describe_policy(policy: Policy, experts: Sequence[str]) -> str:
     unused[[expert for expert, _, _ in steps]] = False
     if unused.any():
         words.append(f"Has no use for {listing(names[unused])} while the others answer.")
-    budget = policy.findings["budget"]
-    within = "" if budget is None else f", within the budget of {budget:g}"
-    return " ".join([*words, f"On the fitting rows the mean price is {price:.3g}{within}."])
+    rows = "the fitting rows"
+    if (period_price := policy.findings.get("period_price")) is not None:
+        rows, price = "the last update's rows", period_price
+    budget = ""
+    if policy.budget is not None:
+        budget = f", {'within' if price <= policy.budget + TIE else 'over'} the budget of {policy.budget:g}"
+    return " ".join([*words, f"On {rows} the mean price is {price:.3g}{budget}."])

@@ -21,6 +21,8 @@ _SEARCH_ROWS = 1500
 _REALISED = 0.3  # the share of a row's loss that is the one it met, and not the one to expect of it
 _RELIABLE = 0.99
 _REHEARSALS = 8
+_HALVINGS = 9
+_PERIOD_MARGIN = 0.5  # of the usual margin, which would leave most of a budget unspent after a small audit
 
 
 class StageRows(NamedTuple):
@@ -35,6 +37,8 @@ Ask = Callable[[Bools, int | None], StageRows]
 """From a set of experts, and how many of the rows are wanted."""
 Rehearse = Callable[[Policy], Bools]
 """(M, n) whom the same rows ask under a policy, with the final combiner."""
+Spend = Callable[[Policy], tuple[float, float]]
+"""A policy's mean price on a period in use, and the standard error of that."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,7 +85,12 @@ def _mixed(realised: Floats | Bools, expected: Floats) -> Floats:
 
 
 def learn_policy(
-    ask: Ask, rehearse: Rehearse, prices: Floats, objective: Objective, budget: float | None
+    ask: Ask,
+    rehearse: Rehearse,
+    prices: Floats,
+    objective: Objective,
+    budget: float | None,
+    spend: Spend | None,
 ) -> tuple[Policy, Bools]:
     """The policy, and (M, n) whom each row asks under one that was fitted without its fold."""
     everyone = ask(np.ones(len(prices), bool), None)
@@ -110,12 +119,17 @@ def learn_policy(
         policy = policy_of(choice, {})
         return policy.stage_of(rehearse(policy))
 
-    best, ends = search.confirmed(search.rehearsed(budget, final_ends), data)
+    if spend and budget is not None:
+        best = search.aimed(budget, lambda choice: spend(policy_of(choice, {})))
+    else:
+        best = search.rehearsed(budget, final_ends)
+    best, ends = search.confirmed(best, data)
     findings = {
         "budget": budget,
         "steps": _steps(stages, best.first, final_ends(best), np.array(sureness), data.weight),
         "curve": _curve(search.frontier),
-        "alone": np.average(wrong[: len(prices)], axis=1, weights=data.weight).tolist(),
+        "alone": [_error_rate(ask(one, _SEARCH_ROWS)) for one in np.eye(len(prices), dtype=bool)],
+        "period_price": spend(policy_of(best, {}))[0] if spend else None,
     }
     return policy_of(best, findings), stages[ends].T
 
@@ -166,6 +180,27 @@ class _Search:
             best = self.within(limit)
         return self.fixed
 
+    def aimed(self, budget: float, spend: Callable[[Choice], tuple[float, float]]) -> Choice:
+        """The best choice that keeps the budget on other rows, which may be harder or easier than these.
+
+        It bisects the limit on these rows' price.
+        """
+
+        def keeps_budget(choice: Choice) -> bool:
+            price, error = spend(choice)
+            return overspent(price, _PERIOD_MARGIN * error, budget) <= TIE
+
+        if keeps_budget(unlimited := self.within(None)):
+            return unlimited
+        best, low, high = self.fixed, 0.0, 2 * unlimited.price
+        for _ in range(_HALVINGS):
+            limit = (low + high) / 2
+            if keeps_budget(choice := self.within(limit)):
+                best, low = min(best, choice, key=self._total), limit
+            else:
+                high = limit
+        return best
+
     def confirmed(self, choice: Choice, data: Labelled) -> tuple[Choice, Ints]:
         """The choice, or the fixed set if that is cheaper out of fold; and (n,) where each row stops."""
         problem = self._problem
@@ -191,15 +226,22 @@ def _summary(
     stage_rows: StageRows, objective: Objective, informed: Belief
 ) -> tuple[Floats, Floats, Bools, Bools, Floats, Any]:
     belief, data = stage_rows.belief, stage_rows.data
-    wrong = (belief.decided != data.y) | ~belief.evidence
     return (
         stage_features(belief, data.outputs),
         objective.of(stage_rows, informed),
-        wrong,
+        _wrong(stage_rows),
         belief.evidence,
         psi(belief.a),
         stage_rows.calibration,
     )
+
+
+def _wrong(stage_rows: StageRows) -> Bools:
+    return (stage_rows.belief.decided != stage_rows.data.y) | ~stage_rows.belief.evidence
+
+
+def _error_rate(stage_rows: StageRows) -> float:
+    return float(np.average(_wrong(stage_rows), weights=stage_rows.data.weight))
 
 
 def _cross_fitted(problem: Induction, choice: Choice, data: Labelled) -> Ints:

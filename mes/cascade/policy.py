@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 
 from mes.arrays import TIE, Bools, Floats, Ints
+from mes.asking.hearing import Believe
+from mes.asking.source import AnswerSource
+from mes.beliefs.forming import adjusted, with_support
+from mes.cascade.hearing import NOBODY, AnswerSheet, CascadeHearing
 from mes.outputs import Outputs
 from mes.reliability import Belief
+from mes.validation.panel import Panel
 
 _ODDS = np.array([-2.0, -0.7, 0.0, 0.6, 1.2, 1.8, 2.5, 3.5, 5.0, 8.0])
 _MOST_CLASSES = 32
-NOBODY = -1
 CONSTANT = len(_ODDS)
 """So many of the features, the first, add up to 1."""
 
@@ -53,6 +57,38 @@ class Policy:
     findings: dict[str, Any]
     """Figures from the fitting rows."""
 
+    blocks_a_call = 16  # many, so that an expert is called seldom
+
+    @property
+    def budget(self) -> float | None:
+        return self.findings["budget"]
+
+    def hear(self, panel: Panel, source: AnswerSource, rows: slice, believe: Believe) -> CascadeHearing:
+        """Ask about these rows until each stops. An answer that is not asked for is not even read."""
+        sheet = AnswerSheet(panel, source, rows, self.never_silent)
+        outputs, waiting = self._run(sheet.outputs, sheet.ask, believe)
+        return CascadeHearing(outputs, waiting, sheet, self.prices)
+
+    def replay(self, outputs: Outputs, believe: Believe) -> Outputs:
+        """Of every expert's outputs, those that would have been asked for."""
+        return self._run(outputs, lambda expert, rows: True, believe)[0]
+
+    def paid(self, outputs: Outputs) -> Floats:
+        """(n,) the price of the answers that each row asked for."""
+        assert outputs.asked is not None
+        return self.prices @ outputs.asked
+
+    def calibrated(self, belief: Belief, asked: Bools) -> Belief:
+        """The belief, calibrated for the set of experts that each row asked."""
+        stages, support = self.stage_of(asked), belief.support.copy()
+        for stage in np.unique(stages[stages != NOBODY]).tolist():
+            if calibration := self.calibrations[stage]:
+                rows = np.flatnonzero(stages == stage)
+                # NumPy sums a single column in another order, which would show in the last digit.
+                rows = rows.repeat(2) if len(rows) == 1 else rows
+                support[:, rows] = adjusted(belief.take(rows), calibration, None).support
+        return with_support(belief, support)
+
     def stage_of(self, asked: Bools) -> Ints:
         """(n,) from (M, n); NOBODY for a set that is no stage."""
         same = (2.0 * self.stages - 1) @ asked == self.stages.sum(axis=1)[:, None]
@@ -64,8 +100,8 @@ class Policy:
         goes = (savings.max(axis=0) > TIE) | (~belief.evidence & self.reliable[stage])
         return np.where(goes, self.following[stage][savings.argmax(axis=0)], NOBODY)
 
-    def run(
-        self, answers: Outputs, ask: Callable[[int, Ints], Bools | bool], believe: Callable[[Outputs], Belief]
+    def _run(
+        self, answers: Outputs, ask: Callable[[int, Ints], Bools | bool], believe: Believe
     ) -> tuple[Outputs, Ints]:
         """The answers that were asked for, and for each row the expert that it still waits for, or NOBODY.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mes.arrays import Bools, Floats, Ints
 
-_ALL_SETS = 5  # experts
+_ALL_SETS = 5  # experts with a price
 _IN_ANY_ORDER = 4
 _SEARCHED = 6  # steps of a chain, after which the rest follow by their last merit
 _WIDE_STEPS, _SHORT_LIST = 2, 6  # after so many steps, only the most promising are tried
@@ -15,23 +15,33 @@ _SIZES = (1, 2, 3, 4, 5, 6, 7, 9, 12, 16, 22, 30, 44, 64)  # late answers tell l
 
 
 def choose_stages(prices: Floats, loss: Callable[[frozenset[int]], float], price_weight: float) -> Bools:
-    """(S, M). `loss` is a set's mean loss, and `price_weight` turns a price into its unit."""
-    experts = range(len(prices))
-    if len(prices) <= _ALL_SETS:
-        return _as_marks(_subsets(experts), len(prices))
-    least = prices[prices > 0].min(initial=1.0) / 100
+    """(S, M). `loss` is a set's mean loss, and `price_weight` turns a price into its unit.
+
+    Every stage holds all the free experts: leaving one out saves nothing, and only luck could favour it.
+    """
+    free, priced = frozenset(np.flatnonzero(prices == 0).tolist()), np.flatnonzero(prices > 0).tolist()
+    if len(priced) <= _ALL_SETS:
+        sets = _subsets(priced)
+    else:
+        sets = _promising_sets(priced, prices, lambda some: loss(some | free), price_weight)
+    return _as_marks([some | free for some in [*sets, free] if some], len(prices))
+
+
+def _promising_sets(
+    experts: list[int], prices: Floats, loss: Callable[[frozenset[int]], float], price_weight: float
+) -> list[frozenset[int]]:
     chains = [
         _chain(experts, loss, lambda gain, expert: gain - price_weight * prices[expert]),
-        _chain(experts, loss, lambda gain, expert: gain / (prices[expert] + least)),
+        _chain(experts, loss, lambda gain, expert: gain / prices[expert]),
     ]
     few = list(dict.fromkeys(expert for pair in zip(*chains, strict=True) for expert in pair))[:_IN_ANY_ORDER]
     chains.append([*few, *(expert for expert in chains[0] if expert not in few)])
     steps = (frozenset(chain[:size]) for chain in chains for size in _SIZES)
-    return _as_marks([*_subsets(few), *steps, *(frozenset([expert]) for expert in experts)], len(prices))
+    return [*_subsets(few), *steps, *(frozenset([expert]) for expert in experts)]
 
 
 def _chain(
-    experts: range, loss: Callable[[frozenset[int]], float], merit: Callable[[float, int], float]
+    experts: list[int], loss: Callable[[frozenset[int]], float], merit: Callable[[float, int], float]
 ) -> list[int]:
     """The experts in the order in which a greedy search takes them."""
     taken: list[int] = []

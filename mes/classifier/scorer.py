@@ -25,7 +25,7 @@ class _Scorer:
         estimator = getattr(estimator, "best_estimator_", estimator)
         while isinstance(estimator, Pipeline):
             X, estimator = estimator[:-1].transform(X) if len(estimator) > 1 else X, estimator[-1]
-        decider, decision = estimator.ensemble_._fitted(), estimator.decide(X)
+        decider, decision = estimator.ensemble_.model_.decider, estimator.decide(X)
         costs, classes = self.costs or decider.costs, decider.panel.classes
         if costs is None:
             raise MesError("the excess cost needs costs. Give them to the classifier or to the scorer.")

@@ -72,10 +72,11 @@ def init(
 @app.command()
 def check(spec: SpecPath, as_json: Json = False, trust: Trust = False) -> None:
     """Validate a spec and its data, and show how they are read."""
-    from mes.cli.check import check_spec
     from mes.cli.show.check import show_check
+    from mes.ensemble import Ensemble
+    from mes.ensemble.checking import check
 
-    (show_json if as_json else show_check)(check_spec(spec, trust))
+    (show_json if as_json else show_check)(check(Ensemble.from_yaml(spec, trust=trust).recipe))
 
 
 @app.command()
@@ -152,18 +153,15 @@ def predict(
     scheduler: Scheduler = None,
 ) -> None:
     """Write one decision a sample, in input order."""
-    from numpy.random import default_rng
-
     from mes.cli.arguments import named_sources
     from mes.cli.models import load_ensemble
     from mes.cli.predict import Audit, predict_tables
     from mes.cli.show.predictions import show_written, warn_of_drift
 
-    fitted = load_ensemble(model, trust)._ready()
+    fitted = load_ensemble(model, trust).model_
     sources = named_sources(tables, fitted.layout.sources, read)
     check_destination(output, [model, *(source.path for source in sources)])
-    marking = None if audit is None else Audit(audit, default_rng(seed))
-    totals = predict_tables(fitted, sources, output, verbatim, scheduler, marking)
+    totals = predict_tables(fitted, sources, output, verbatim, scheduler, Audit(audit, seed))
     warn_of_drift(totals["drift"])
     if as_json:
         show_json({"path": str(output), **totals})
@@ -212,7 +210,7 @@ def evaluate(
     if as_json:
         show_json(result.to_dict())
     else:
-        label = ensemble._ready().layout.roles.label
+        label = ensemble.model_.layout.roles.label
         show_evaluation(result, Subject(subject, is_saved, tables or (), read or (), trust, label), details)
 
 
@@ -240,12 +238,14 @@ def update(
     from mes.cli.reading import whole_table, with_truth
 
     ensemble = load_ensemble(model, trust)
-    sources = named_sources(tables, ensemble._ready().layout.sources, read)
+    sources = named_sources(tables, ensemble.model_.layout.sources, read)
     if not overwrite and output.exists() and output.samefile(model):
         raise MesError(f"{output} is the old model. Name another file, or pass --overwrite to replace it.")
     check_destination(output, [source.path for source in sources])
-    period = with_truth(ensemble._ready(), whole_table(ensemble._ready(), sources))
-    save_and_show(ensemble.update(period.samples, period.labels), output, as_json, details)
+    period = with_truth(ensemble.model_, whole_table(ensemble.model_, sources))
+    # Labels that are read from their column are known by their own file and line.
+    labels = None if ensemble.model_.layout.roles.label else period.labels
+    save_and_show(ensemble.update(period.samples, labels), output, as_json, details)
 
 
 @app.command()
@@ -264,8 +264,8 @@ def explain(
     from mes.cli.show.explanation import show_explanation
 
     ensemble = load_ensemble(model, trust)
-    sources = named_sources(tables, ensemble._ready().layout.sources, read)
-    (told,) = ensemble.explain(find_sample(ensemble._ready(), sources, id))
+    sources = named_sources(tables, ensemble.model_.layout.sources, read)
+    (told,) = ensemble.explain(find_sample(ensemble.model_, sources, id))
     if as_json:
         show_json({"id": id, **told.to_dict()})
     else:

@@ -9,9 +9,9 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from mes.cli.check import check_spec
 from mes.cli.terminal import say_item, say_verbatim
 from mes.ensemble import Ensemble
+from mes.ensemble.checking import check
 from mes.errors import MesError
 from mes.spec.guess import guess_spec
 from mes.spec.guess.draft import Draft
@@ -100,7 +100,7 @@ def _made(folder: Path) -> Iterator[None]:
 def _check(trial: Path, draft: Draft) -> None:
     try:
         with warnings.catch_warnings(action="ignore"):  # those on the tables have been shown
-            check_spec(trial, trust=False)
+            check(Ensemble.from_yaml(trial).recipe)
             if len(draft.table) < _FEW_ROWS:
                 Ensemble.from_yaml(trial, n_jobs=1).fit()
     except MesError as error:

@@ -18,8 +18,8 @@ def load_ensemble(path: Path, trust: bool) -> Ensemble:
 def fit_spec(spec: Path, output: Path | None, trust: bool, jobs: int, to_score: bool = False) -> Ensemble:
     ensemble = Ensemble.from_yaml(spec, trust=trust, n_jobs=jobs)
     check_destination(output, spec_inputs(spec, ensemble))
-    if to_score and not ensemble._tables().has_test():
-        ensemble._test_rows(None, None)  # says what is missing, before any training
+    if to_score and not ensemble.recipe.tables.has_test():
+        ensemble.recipe.test_rows()  # says what is missing, before any training
     return ensemble.fit()
 
 
@@ -29,6 +29,6 @@ def save_and_show(ensemble: Ensemble, output: Path, as_json: bool, details: bool
         facts = {"path": str(output), "classes": ensemble.classes_.tolist(), "experts": ensemble.experts_}
         show_json(facts | {"threshold": ensemble.threshold_, "model": ensemble.summary()})
     else:
-        show_model(ensemble.summary(), details)
+        show_model(ensemble.summary(), ensemble.model_.traits(), details)
         classes = f"{len(ensemble.classes_)} classes" if len(ensemble.classes_) else "open answers"
         say(f"Saved {output}: {classes}, from {listing(ensemble.experts_, 4)}.")

@@ -25,7 +25,7 @@ def check_destination(path: Path | None, inputs: Iterable[str | Path] = ()) -> N
 def spec_inputs(spec: Path, ensemble: Any) -> list[str | Path]:
     """The spec, its tables, and the files that its experts name."""
     named = (spec.parent / name for name in _file_names(ensemble.experts))
-    return [spec, *ensemble._tables().paths(), *filter(os.path.isfile, named)]
+    return [spec, *ensemble.recipe.tables.paths(), *filter(os.path.isfile, named)]
 
 
 def _file_names(experts: Mapping[str, Any]) -> Iterator[str]:

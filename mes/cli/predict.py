@@ -13,8 +13,10 @@ from mes.cli.cluster import map_in_order
 from mes.cli.reading import batches, image_column
 from mes.decision import REASONS, Decision
 from mes.engine.drift import DriftMonitor
-from mes.ensemble.model import Model
+from mes.ensemble.model import EnsembleModel
 from mes.errors import MesError, warn
+from mes.spec.datasets import Dataset
+from mes.spec.keys import Data
 from mes.system.progress import track
 from mes.tables import Source, Table, Writer, partitions
 
@@ -23,11 +25,8 @@ _NONE_OF_THEM = "(none of them)"
 
 
 class Audit(NamedTuple):
-    share: float
-    random: np.random.Generator
-
-    def marks(self, rejected: Bools) -> Bools:
-        return (self.random.random(len(rejected)) < self.share) & ~rejected
+    share: float | None
+    seed: int
 
 
 def _lists(marks: Bools, values: pa.Array) -> pa.Array:
@@ -35,9 +34,13 @@ def _lists(marks: Bools, values: pa.Array) -> pa.Array:
     return pa.ListArray.from_arrays(np.concatenate(([0], marks.sum(axis=1).cumsum()), dtype=np.int32), values)
 
 
-def decisions(model: Model, table: Table, monitor: DriftMonitor) -> Columns:
+def decisions(model: EnsembleModel, table: Table, monitor: DriftMonitor, audit: Audit) -> Columns:
     """The output columns for one batch."""
-    columns = _decision_columns(model, model.decide(table, monitor=monitor))
+    batch = model.batch_of(Dataset.of(table, Data(group=model.layout.roles.group)))
+    decision = model.decide(
+        batch.source, audit=audit.share, seed=audit.seed, observer=monitor.observer(batch)
+    )
+    columns = _decision_columns(model, decision)
     if (key := _id_name(model, table)) is None:
         return columns
     if (found := table.lookup(key)) is None:
@@ -46,14 +49,14 @@ def decisions(model: Model, table: Table, monitor: DriftMonitor) -> Columns:
     return {f"{key}_id" if key in (*columns, "audit") else key: table.column(found), **columns}
 
 
-def _decision_columns(model: Model, decision: Decision) -> Columns:
+def _decision_columns(model: EnsembleModel, decision: Decision) -> Columns:
     names = model.decider.panel.class_names
     classes = pa.array(names.astype(str) if names.dtype == object else names)
     labels = list(map(str, decision.label)) if names.dtype == object else decision.label
     columns = {
         "label": pa.array(labels, classes.type),
         "rejected": decision.rejected,
-        "reason": pa.DictionaryArray.from_arrays(decision._reason_code, REASONS),
+        "reason": pa.DictionaryArray.from_arrays(decision.reason_code, REASONS),
         "reliability": decision.reliability,
     }
     if decision.candidates is not None:
@@ -66,10 +69,12 @@ def _decision_columns(model: Model, decision: Decision) -> Columns:
         experts = pa.array(model.decider.panel.names)
         columns["asked"] = _lists(decision.asked, experts.take(decision.asked.nonzero()[1]))
         columns |= {"price": decision.price, "needs": pa.array(decision.needs, pa.string())}
+    if decision.audit is not None:
+        columns["audit"] = decision.audit
     return columns
 
 
-def _id_name(model: Model, table: Table) -> str | None:
+def _id_name(model: EnsembleModel, table: Table) -> str | None:
     """The spec's id column. Where the table has none, an image is known by its path."""
     key = model.layout.roles.id
     if key is not None and table.lookup(key) is not None:
@@ -79,46 +84,45 @@ def _id_name(model: Model, table: Table) -> str | None:
     return image_column(model) or key
 
 
-def _partition(model: Model, source: Source) -> tuple[list[Columns], DriftMonitor]:
+def _partition(work: tuple[EnsembleModel, Audit], source: Source) -> tuple[list[Columns], DriftMonitor]:
+    model, audit = work
     monitor = DriftMonitor(model.decider)
-    return [decisions(model, table, monitor) for table in batches(model, [source])], monitor
+    return [decisions(model, table, monitor, audit) for table in batches(model, [source])], monitor
 
 
 def _on_cluster(
-    model: Model, sources: Sequence[Source], address: str, monitor: DriftMonitor
+    model: EnsembleModel, sources: Sequence[Source], address: str, monitor: DriftMonitor, audit: Audit
 ) -> Iterator[Columns]:
     if len(sources) > 1 or sources[0].long is not None:
         raise MesError("--scheduler maps over the files of one wide table. Join or pivot the tables first.")
     sources[0].path = str(Path(sources[0].path).resolve())  # a worker has its own working folder
     parts = partitions(sources[0])
     for done, watched in track(
-        map_in_order(address, _partition, model, parts), "Deciding partitions", len(parts)
+        map_in_order(address, _partition, (model, audit), parts), "Deciding partitions", len(parts)
     ):
         monitor.absorb(watched)
         yield from done
 
 
 def predict_tables(
-    model: Model,
+    model: EnsembleModel,
     sources: Sequence[Source],
     output: Path,
     verbatim: bool,
     scheduler: str | None,
-    audit: Audit | None,
+    audit: Audit,
 ) -> dict[str, Any]:
     """Write the decisions; return how many there are and are rejects, and what a cascade paid and needs."""
     totals: dict[str, Any] = {"n": 0, "rejected": 0}
     totals |= {"price": 0.0, "needs": Counter()} if model.decider.cascade else {}
-    totals |= {"audit": 0} if audit else {}
+    totals |= {} if audit.share is None else {"audit": 0}
     monitor = DriftMonitor(model.decider)
     if scheduler:
-        decided = _on_cluster(model, sources, scheduler, monitor)
+        decided = _on_cluster(model, sources, scheduler, monitor, audit)
     else:
-        decided = (decisions(model, table, monitor) for table in batches(model, sources, "Deciding"))
+        decided = (decisions(model, table, monitor, audit) for table in batches(model, sources, "Deciding"))
     with Writer(output, verbatim=verbatim) as writer:
         for columns in decided:
-            if audit:
-                columns["audit"] = audit.marks(columns["rejected"])
             writer.write(columns)
             _count(columns, totals)
     return totals | {"drift": monitor.result()["drift"]}

@@ -8,7 +8,7 @@ import numpy as np
 
 from mes.adapters.computed import Computed
 from mes.classes import spelling
-from mes.ensemble.model import Model
+from mes.ensemble.model import EnsembleModel
 from mes.errors import MesError, listing, warn
 from mes.samples import Samples, folded
 from mes.spec.datasets import Dataset
@@ -16,14 +16,14 @@ from mes.system.progress import track
 from mes.tables import Source, Table, count_rows, read, stream
 
 
-def image_column(model: Model) -> str | None:
+def image_column(model: EnsembleModel) -> str | None:
     """The column of paths that the model's experts read, if there is just one."""
     views = (expert.view_ for expert in model.experts.values() if isinstance(expert, Computed))
     columns = {view.images["column"] for view in views if view.images}
     return columns.pop() if len(columns) == 1 else None
 
 
-def batches(model: Model, sources: Sequence[Source], title: str | None = None) -> Iterator[Table]:
+def batches(model: EnsembleModel, sources: Sequence[Source], title: str | None = None) -> Iterator[Table]:
     roles = model.layout.roles
     tables = stream(sources, id=roles.id, label=roles.label)
     for table in track(tables, title, count_rows(sources), len) if title else tables:
@@ -33,11 +33,11 @@ def batches(model: Model, sources: Sequence[Source], title: str | None = None) -
         yield table
 
 
-def whole_table(model: Model, sources: Sequence[Source]) -> Table:
+def whole_table(model: EnsembleModel, sources: Sequence[Source]) -> Table:
     return read(sources, id=model.layout.roles.id, label=model.layout.roles.label)
 
 
-def find_sample(model: Model, sources: Sequence[Source], wanted: str) -> Table:
+def find_sample(model: EnsembleModel, sources: Sequence[Source], wanted: str) -> Table:
     """The first row with this id; in a table without ids, the row of this number."""
     key, passed = model.layout.roles.id or image_column(model), 0
     for table in batches(model, sources):
@@ -54,7 +54,8 @@ def find_sample(model: Model, sources: Sequence[Source], wanted: str) -> Table:
     raise MesError(f"no row of {sources[0].path} has the {key or 'number'} {wanted!r}. Check --id.")
 
 
-def with_truth(model: Model, samples: Samples) -> Dataset:
+def with_truth(model: EnsembleModel, samples: Samples) -> Dataset:
+    """The samples with their true labels, where they have a column of them."""
     roles = model.layout.roles
     if not roles.label:
         return Dataset.of(samples, dataclasses.replace(roles, label=_usual_label(model, samples)))
@@ -67,7 +68,7 @@ def with_truth(model: Model, samples: Samples) -> Dataset:
     return Dataset.of(samples, roles)
 
 
-def _usual_label(model: Model, samples: Samples) -> str | None:
+def _usual_label(model: EnsembleModel, samples: Samples) -> str | None:
     """The label column for a model that has no name for it, as it was fitted on a loader or on arrays."""
     # In a join, NAME.label may be an expert's.
     taken = {folded(name.rpartition(".")[2]) for name in model.layout.columns or ()}

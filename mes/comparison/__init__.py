@@ -11,12 +11,13 @@ from mes.combine.open_answers import OPEN_COMBINERS
 from mes.comparison.ranking import Ranking
 from mes.comparison.results import Comparison
 from mes.costs import Costs, as_costs
+from mes.engine.batch import Batch
 from mes.engine.fit_inputs import read_all
-from mes.ensemble import Ensemble, scoring
-from mes.ensemble.model import Model
+from mes.engine.retuning import reserved_rows
+from mes.ensemble import Ensemble
+from mes.ensemble.model import EnsembleModel
 from mes.errors import MesError, warn
 from mes.outputs import Labelled
-from mes.spec.datasets import Dataset
 
 
 def compare(
@@ -39,16 +40,15 @@ def compare(
             "compare takes a fitted Ensemble, which keeps its fitting rows. For a table of labels, that is "
             "mes.Ensemble({'all': {'column': '*'}}).fit(table, y)."
         )
-    model = ensemble._ready()
-    data, reserved = model.record.data, ensemble._reserved()
+    model, recipe = ensemble.model_, ensemble.recipe
+    data, reserved = model.record.data, reserved_rows(model)
     data = _labelled_rows(data if reserved is None else data.take(np.flatnonzero(~reserved)))
     tried = _costs_to_try(list(costs or ()) or [model.decider.costs])
     if data.outputs.open:
         for one in tried:
-            dataclasses.replace(ensemble._settings(), costs=one).for_open_answers()
+            dataclasses.replace(recipe.settings(), costs=one).for_open_answers()
     rules = _rules_to_try(combiners, ensemble.combiner, is_open=bool(data.outputs.open))
-    has_test = X is not None or y is not None or ensemble._tables().has_test()
-    test = ensemble._test_rows(X, y) if has_test else None
+    test = _test_rows(ensemble, X, y)
     coded = None if test is None else _coded(model, test)
     calibrators, names = model.decider.calibrators, model.decider.panel.names
     result = Ranking(data, coded, calibrators, names, rules, tried, ensemble.n_jobs).rank()
@@ -57,8 +57,17 @@ def compare(
     leader = result.ranking[0]
     changes = {"combiner": rules[leader.name], "reliability": leader.reliability, "costs": tried[0]}
     best = ensemble.retune(**changes, reject=None)
-    evaluation = scoring.evaluate(best._ready(), [test], ensemble._test_outliers(X))
-    return dataclasses.replace(result, evaluation=evaluation)
+    return dataclasses.replace(result, evaluation=best.evaluate(X, y))
+
+
+def _test_rows(ensemble: Ensemble, X: Any, y: Any) -> Batch | None:
+    if X is not None:
+        return ensemble.model_.batch(X, y)
+    if y is not None:
+        raise MesError("labels are given without samples. Give X too, or neither.")
+    return (
+        ensemble.model_.batch_of(ensemble.recipe.test_rows()) if ensemble.recipe.tables.has_test() else None
+    )
 
 
 def _costs_to_try(stated: Sequence[Any]) -> list[Costs]:
@@ -88,10 +97,10 @@ def _labelled_rows(data: Labelled) -> Labelled:
     return data.take(rows)
 
 
-def _coded(model: Model, test: Dataset) -> Labelled:
+def _coded(model: EnsembleModel, test: Batch) -> Labelled:
     panel, seed = model.decider.panel, model.record.data.seed
-    outputs = read_all(panel, scoring.for_scoring(model, test).answers(test.samples))
-    truth, folds = test.truth(panel), np.zeros(len(test), np.intp)
+    outputs = read_all(panel, test.source.everyone())
+    truth, folds = test.scored_truth(panel), np.zeros(len(test), np.intp)
     rows = outputs, outputs.codes_of(truth), test.weight, folds, test.group_codes()
     return _labelled_rows(Labelled(*rows, panel.classes, seed, truth=truth if outputs.open else None))
 

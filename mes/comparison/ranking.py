@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from mes.arrays import Floats
+from mes.beliefs.expert_calibration import Calibrators, own_answers
 from mes.combine import COMBINERS, Combiner
 from mes.combine.open_answers import for_open_answers
 from mes.comparison.results import Comparison, Entry
 from mes.comparison.runs import Decided, Decisions, Run, cost_difference, decide_folds, oracle, run, standing
 from mes.costs import Costs, losses
-from mes.engine.expert_calibration import Calibrators, own_answers
 from mes.errors import MesError
 from mes.metrics.agreement import ExpertTally
 from mes.outputs import Labelled

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mes.arrays import Bools, Floats, Ints
+from mes.beliefs.cross_fitting import beliefs_about, out_of_fold
+from mes.beliefs.expert_calibration import Calibrators, calibrated, fit_calibrators, own_answers
+from mes.beliefs.forming import adjusted
+from mes.beliefs.out_of_fold import adjusted_trial, fit_recalibration, reads_probabilities, trial_of
 from mes.combine import Combiner
 from mes.comparison.intervals import CostDifference
 from mes.comparison.results import Standing
 from mes.costs import Costs, Losses, losses
-from mes.engine.cross_fitting import beliefs_about, out_of_fold
-from mes.engine.decider import adjusted
-from mes.engine.expert_calibration import Calibrators, calibrated, fit_calibrators, own_answers
-from mes.engine.out_of_fold import adjusted_trial, fit_recalibration, reads_probabilities, trial_of
 from mes.engine.settings import default_rejector
 from mes.metrics.calibration import calibration_bins, calibration_error
 from mes.metrics.curves import areas

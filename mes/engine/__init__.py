@@ -1,1 +1,1 @@
-"""The engine: fitting on experts' outputs, deciding in blocks, and scoring."""
+"""The one path from answers to decisions, and the fitting, updating and scoring of its steps."""

@@ -1,26 +1,30 @@
-"""Drift, for a fitted engine."""
+"""Drift, for a fitted engine: what new rows are compared with, and the observer that compares them."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mes.arrays import Bools, Floats, Ints
+from mes.arrays import Bools, Floats
+from mes.asking.hearing import Hearing
+from mes.engine.batch import Batch
 from mes.engine.decider import Decider
 from mes.engine.fit_inputs import with_effective_weights
+from mes.engine.path import Observer
 from mes.engine.patterns import pattern_of
+from mes.monitoring.budget import BudgetTally
 from mes.monitoring.drift import DriftTally, Observed, Reference, add_final, reference_of, watched_rows
 from mes.monitoring.findings import drift_table, findings
 from mes.outputs import Labelled, Outputs
 from mes.reliability import Belief, psi
 
-_MOST_REHEARSED = 20_000
+MOST_REHEARSED = 20_000
 
 
 def with_reference(decider: Decider, data: Labelled, belief: Belief, decided: Observed) -> Decider:
     """The engine with what it measures drift against: the fitting rows, and an honest belief about the rows
     of `decided`."""
-    some, final = some_rows(data, _MOST_REHEARSED), None
+    some, final = some_rows(data, MOST_REHEARSED), None
     if decider.cascade or data.outputs.open:
         outputs, final = _rehearsed(decider, some)
         data = some.replace(outputs) if decider.cascade else data
@@ -41,7 +45,7 @@ def _rehearsed(decider: Decider, data: Labelled) -> tuple[Outputs, tuple[Floats,
     for rows, combiner in decider.combiner._as_on_new_rows(data):
         own = replace(decider, combiner=combiner)
         outputs = own.asked_for(data.outputs.take(rows))
-        reliability[rows], rejected[rows] = _decisions(own, own.believe_all(outputs))
+        reliability[rows], rejected[rows] = _decisions(own, own.believe(outputs))
         asked[:, rows] = True if outputs.asked is None else outputs.asked
     return data.outputs.asking(asked) if decider.cascade else data.outputs, (reliability, rejected)
 
@@ -49,7 +53,7 @@ def _rehearsed(decider: Decider, data: Labelled) -> tuple[Outputs, tuple[Floats,
 def watching(decider: Decider, period: Labelled) -> Decider:
     """The engine, with a period in use as what it measures drift against."""
     period = with_effective_weights(period.replace(decider.asked_for(period.outputs)))
-    belief, decided = decider.believe_all(period.outputs), Observed(period.weight, period.groups)
+    belief, decided = decider.believe(period.outputs), Observed(period.weight, period.groups)
     return replace(decider, reference=_reference(decider, period, belief, decided))
 
 
@@ -70,30 +74,48 @@ def _reference(decider: Decider, data: Labelled, belief: Belief, decided: Observ
 
 
 class DriftMonitor:
-    """Compares batches of new rows with the fitting rows."""
+    """Compares batches of new rows with the fitting rows, and a cascade's spending with its budget."""
 
     def __init__(self, decider: Decider) -> None:
         self._names = decider.panel.order, decider.panel.class_names.tolist()
-        self.tally = DriftTally(decider.reference) if decider.reference else None
+        self._drift = DriftTally(decider.reference) if decider.reference else None
+        policy = decider.cascade
+        self._budget = BudgetTally(policy.prices, policy.budget) if policy and policy.budget else None
 
-    def add(
-        self, outputs: Outputs, reliability: Floats, rejected: Bools, weight: Floats, groups: Ints | None
-    ) -> None:
-        rows = watched_rows(len(outputs))
-        seen = Observed(weight[rows], None if groups is None else groups[rows])
-        self.add_part(outputs.take(rows), reliability[rows], rejected[rows], seen, len(outputs))
+    def observer(self, batch: Batch) -> Observer:
+        """For the parts of one batch, in their order. It watches a random few of a large batch's rows."""
+        watched, groups = watched_rows(len(batch)), batch.group_hashes()
+        seen: list[tuple[Outputs, Floats, Bools]] = []
+        pending: list[bool] = []
 
-    def add_part(
-        self, outputs: Outputs, reliability: Floats, rejected: Bools, seen: Observed, of: int
-    ) -> None:
-        """The `watched_rows` of a batch of `of` rows."""
-        if self.tally:
-            self.tally.add(outputs, reliability, rejected, seen, of)
+        def observe(rows: slice, hearing: Hearing, reliability: Floats, rejected: Bools) -> None:
+            own = watched[slice(*watched.searchsorted([rows.start, rows.stop]))] - rows.start
+            seen.append((hearing.outputs.take(own), reliability[own], rejected[own]))
+            pending.append(hearing.pending is not None and bool(hearing.pending.any()))
+            # While rows are pending, the decided ones are the easy ones, and no sample of the batch.
+            if rows.stop == len(batch) > 0 and not any(pending):
+                observed = Observed(batch.weight[watched], None if groups is None else groups[watched])
+                self._add(seen, observed, len(batch))
+
+        return observe
+
+    def _add(self, seen: list[tuple[Outputs, Floats, Bools]], rows: Observed, stands_for: int) -> None:
+        parts, reliability, rejected = zip(*seen, strict=True)
+        outputs = Outputs.join(parts)
+        if self._drift:
+            self._drift.add(outputs, np.concatenate(reliability), np.concatenate(rejected), rows, stands_for)
+        if self._budget and outputs.asked is not None:
+            self._budget.add(outputs.asked, rows.weight * stands_for / len(outputs))
 
     def absorb(self, other: "DriftMonitor") -> None:
-        if self.tally and other.tally:
-            self.tally.absorb(other.tally)
+        """Add what another monitor of the same model has seen."""
+        if self._drift and other._drift:
+            self._drift.absorb(other._drift)
+        if self._budget and other._budget:
+            self._budget.absorb(other._budget)
 
     def result(self) -> dict[str, Any]:
-        table = drift_table(self.tally.changes(), *self._names) if self.tally else []
-        return {"drift": findings(table), "drift_table": table}
+        """The fields `drift` and `drift_table` of a result."""
+        table = drift_table(self._drift.changes(), *self._names) if self._drift else []
+        overspent = self._budget.findings() if self._budget else []
+        return {"drift": overspent + findings(table), "drift_table": table}

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from mes.arrays import Floats, Ints
+from mes.asking.source import AnswerSource
+from mes.beliefs.expert_calibration import calibrated, own_answers
 from mes.combine.base import Combiner
 from mes.combine.borda import Borda
 from mes.combine.fixed import Max, Mean, Median, Min
 from mes.combine.majority import Majority
 from mes.combine.weighted_vote import WeightedVote
 from mes.decision import REASONS
-from mes.engine.decider import Decider, GuardResult
-from mes.engine.expert_calibration import calibrated, own_answers
-from mes.engine.scoring import decide_rows
+from mes.engine.decider import Decider
+from mes.engine.path import Decided, answered_parts
 from mes.metrics.results import Result
 from mes.monitoring.indicators import confidences
 from mes.outputs import Outputs
@@ -46,8 +47,12 @@ class Explanation(Result):
         return self.sentence
 
 
-def explain(decider: Decider, outputs: Outputs, guard: GuardResult | None) -> list[Explanation]:
-    outputs, belief, verdicts = decide_rows(decider, outputs, guard)
+def explain(decider: Decider, source: AnswerSource) -> list[Explanation]:
+    return [one for part in answered_parts(decider, source) for one in _explained(decider, part.decided)]
+
+
+def _explained(decider: Decider, decided: Decided) -> list[Explanation]:
+    outputs, belief, verdicts = decided.outputs, decided.belief, decided.verdicts
     rows, label, ready = np.arange(len(outputs)), verdicts.label, calibrated(decider.calibrators, outputs)
     rivals = belief.support.copy()
     rivals[label, rows] = -np.inf

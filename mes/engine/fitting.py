@@ -2,28 +2,20 @@
 
 import copy
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
 from mes.arrays import Bools, Ints
-from mes.cascade.rule import prices_in_order
-from mes.classes import Classes
-from mes.combine import COMBINERS
-from mes.combine.base import Combiner
-from mes.costs import Losses, losses
-from mes.engine.cascade_fitting import fit_cascade, objective_for
-from mes.engine.cross_fitting import beliefs, fit_folds
-from mes.engine.decider import Decider
-from mes.engine.drift import with_reference
-from mes.engine.expert_calibration import (
+from mes.beliefs.cross_fitting import beliefs, fit_folds
+from mes.beliefs.expert_calibration import (
     Calibrators,
     Confidence,
     Temperature,
     calibrated,
     fit_calibrators,
 )
-from mes.engine.operator_choice import choose_operator
-from mes.engine.out_of_fold import (
+from mes.beliefs.out_of_fold import (
     adjusted_trial,
     fit_recalibration,
     needs_support,
@@ -31,6 +23,15 @@ from mes.engine.out_of_fold import (
     trial_of,
     warn_of_calibration,
 )
+from mes.cascade.fitting import CascadeLearner, objective_for
+from mes.cascade.rule import prices_in_order
+from mes.classes import Classes
+from mes.combine import COMBINERS
+from mes.combine.base import Combiner
+from mes.costs import Losses, losses
+from mes.engine.decider import Decider
+from mes.engine.drift import MOST_REHEARSED, some_rows, with_reference
+from mes.engine.operator_choice import choose_operator
 from mes.engine.patterns import merged
 from mes.engine.sanity_checks import check_sanity
 from mes.engine.settings import Settings
@@ -39,7 +40,7 @@ from mes.metrics.curves import best_thresholds
 from mes.metrics.unlabelled import calibration_doubts
 from mes.monitoring.drift import Observed
 from mes.outputs import Labelled, Outputs
-from mes.reject.base import CandidateRule, Rejector, Selector, Trial
+from mes.reject.base import CandidateRule, Capped, Rejector, Selector, Trial
 from mes.utils.folds import hold_out
 from mes.validation.panel import Panel
 
@@ -67,15 +68,34 @@ class _Rules:
         return any(self.calibrators) or self.combiner.learns_from(data.outputs) or self.read_probabilities
 
 
+class Fit(NamedTuple):
+    """Fitted steps, still without a reference for drift."""
+
+    decider: Decider
+    trial: Trial
+    """The out-of-fold rows that the rules were fitted on."""
+    rows: Ints
+    """Where those stand among the given rows, provided that these are weighted and all labelled."""
+    data: Labelled
+    """The rows that the combiner was fitted on."""
+
+
 def train(settings: Settings, panel: Panel, data: Labelled, held: Bools | None = None) -> Decider:
-    """Fit every rule. `held` marks rows already set aside for a rule that makes a promise."""
-    return train_with_trial(settings, panel, data, held)[0]
+    """Fit every step. `held` marks rows already set aside for a rule that makes a promise."""
+    decider, trial, _, data = fit_steps(settings, panel, data, held)
+    decider = with_reference(decider, data, trial.belief, Observed(trial.weight, trial.groups))
+    _ = decider.table  # built now, so that the first decision is as quick as any other
+    return decider
 
 
-def train_with_trial(
-    settings: Settings, panel: Panel, data: Labelled, held: Bools | None = None
-) -> tuple[Decider, Trial, Ints]:
-    """As `train`; also the out-of-fold rows that the rules were fitted on, and their order."""
+def fit_steps(
+    settings: Settings,
+    panel: Panel,
+    data: Labelled,
+    held: Bools | None = None,
+    period: Labelled | None = None,
+) -> Fit:
+    """As `train`. A cascade keeps its budget on the rows of `period`, if that is given."""
     combiner, candidates = copy.deepcopy((settings.combiner, settings.candidates))
     table = checked_losses(settings, data.classes)
     settings.check_prices(panel.names)
@@ -83,19 +103,25 @@ def train_with_trial(
     rules = _Rules(unfitted_calibrators(settings, panel), combiner, rejector, candidates, table)
     if not _has_labels(data):
         _refuse_without_labels(settings, rules, data.outputs)
-    data, reserved = _set_aside(settings, data, held, rules.learn_from(data) or bool(settings.cascade))
+    held = _set_aside(settings, data, held, rules.learn_from(data) or bool(settings.cascade))
+    if held is None:
+        free, reserved = data, data if settings.reserve() else None
+    else:
+        free, reserved = data.take(np.flatnonzero(~held)), data.take(np.flatnonzero(held))
     # Where every row goes to the promise, none is left to choose an operator on.
-    if reserved is data and settings.reliability == "auto":
+    if reserved is free and settings.reliability == "auto":
         settings = dataclasses.replace(settings, reliability="top")
 
-    decider, trial, order = _fit_up_to_reliability(settings, panel, rules, data)
+    decider, trial, order = _fit_up_to_reliability(settings, panel, rules, free, period)
     for rule in rules.selectors:
-        rule.fit(_in_use(decider, reserved, trial.calibrated) if reserved and rule.reserve() else trial)
-    decider = _with_findings(decider, trial, data)
+        rule.fit(in_use(decider, reserved) if reserved and rule.reserve() else trial)
+        if isinstance(rule, Capped):
+            # Rows with equal answers differ out of fold, and the final combiner sends them all one way.
+            rule.tighten(in_use(decider, some_rows(free, MOST_REHEARSED)))
+    decider = _with_findings(decider, trial, free)
     if rules.read_probabilities:
-        warn_of_calibration(decider.doubts, trial, data.outputs, combiner)
-    _ = decider.table  # built now, so that the first decision is as quick as any other
-    return decider, trial, order
+        warn_of_calibration(decider.doubts, trial, free.outputs, combiner)
+    return Fit(decider, trial, order if held is None else np.flatnonzero(~held)[order], free)
 
 
 def _has_labels(data: Labelled) -> bool:
@@ -103,7 +129,7 @@ def _has_labels(data: Labelled) -> bool:
 
 
 def _fit_up_to_reliability(
-    settings: Settings, panel: Panel, rules: _Rules, data: Labelled
+    settings: Settings, panel: Panel, rules: _Rules, data: Labelled, period: Labelled | None
 ) -> tuple[Decider, Trial, Ints]:
     """Everything but the reject and candidate rules; and the out-of-fold rows for those, in their order."""
     combiner, has_labels = rules.combiner, _has_labels(data)
@@ -111,12 +137,13 @@ def _fit_up_to_reliability(
     calibrators = fit_calibrators(rules.calibrators, data)
     folds, ready = fit_folds(combiner, rules.calibrators, data, bool(settings.cv))
     cascade = recalibration = None
-    order: Ints = np.empty(0, np.intp)
     if settings.cascade:
         prices = prices_in_order(settings.prices, panel.order)
         objective = objective_for(rules.rejector, rules.losses, data)
-        cascade, belief, rows = fit_cascade(settings.cascade, prices, objective, combiner, folds, ready, data)
-        trial = trial_of(belief, rows, rules.losses, calibrated=True)
+        calibrated_period = period and period.replace(calibrated(calibrators, period.outputs))
+        learner = CascadeLearner(combiner, folds, data.replace(ready), objective)
+        cascade, belief, rows = learner.fit(prices, settings.cascade.budget, calibrated_period)
+        trial, order = trial_of(belief, rows, rules.losses, calibrated=True), learner.rows
     else:
         keep_support = needs_support(rules.selectors, rules.losses)
         belief, order = beliefs(combiner, folds, ready, data.outputs, keep_support)
@@ -141,14 +168,16 @@ def _fit_up_to_reliability(
         recalibration=recalibration,
         cheapest=bool(rules.losses and rules.losses.by_class),
         cascade=cascade,
+        priced=any(settings.prices.values()),
     )
     return decider, trial, order
 
 
-def _in_use(decider: Decider, data: Labelled, calibrated: bool) -> Trial:
-    """Rows that took no part in fitting, believed exactly as new ones will be."""
+def in_use(decider: Decider, data: Labelled) -> Trial:
+    """Rows that are believed exactly as new ones will be."""
     data = data.replace(decider.asked_for(data.outputs))
-    return trial_of(decider.believe_all(data.outputs), data, decider.losses, calibrated)
+    is_calibrated = decider.combiner.calibrated or bool(decider.recalibration or decider.cascade)
+    return trial_of(decider.believe(data.outputs), data, decider.losses, is_calibrated)
 
 
 def _refuse_without_labels(settings: Settings, rules: _Rules, outputs: Outputs) -> None:
@@ -167,25 +196,21 @@ def _refuse_without_labels(settings: Settings, rules: _Rules, outputs: Outputs) 
         )
 
 
-def _set_aside(
-    settings: Settings, data: Labelled, held: Bools | None, learns: bool
-) -> tuple[Labelled, Labelled | None]:
-    """The rows to fit on, and those of the promise. They are the same where nothing else is fitted."""
+def _set_aside(settings: Settings, data: Labelled, held: Bools | None, learns: bool) -> Bools | None:
+    """The rows that a promise keeps for itself; None where there is none, or nothing else is fitted."""
     if not settings.reserve():
-        return data, None
+        return None
     # An operator that is named may have been picked by comparing on these rows.
     picked = settings.reliability != "auto" and len(data.outputs.experts) > 1
     if held is None and (learns or picked):
         held = hold_out(data.y, data.groups, settings.reserve(), settings.seed)
-    if held is None:
-        return data, data
-    if not (data.y[held] < len(data.classes)).any():
+    if held is not None and not (data.y[held] < len(data.classes)).any():
         raise MesError("no row that is held out for the promise has a true label. Give more labelled rows.")
-    return data.take(np.flatnonzero(~held)), data.take(np.flatnonzero(held))
+    return held
 
 
 def _with_findings(decider: Decider, trial: Trial, data: Labelled) -> Decider:
-    """With doubts about calibration, the best threshold for a range of costs, and the reference for drift."""
+    """With doubts about calibration, and the best threshold for a range of costs."""
     belief, rejector = trial.belief, decider.rejector
     if _has_labels(data):
         doubts = calibration_doubts(
@@ -194,7 +219,7 @@ def _with_findings(decider: Decider, trial: Trial, data: Labelled) -> Decider:
         wrong = rejector.label(belief) != trial.y
         frontier = best_thresholds(trial.ranked(rejector.score(belief)), wrong, trial.weight)
         decider = dataclasses.replace(decider, doubts=doubts, frontier=frontier)
-    return with_reference(decider, data, belief, Observed(trial.weight, trial.groups))
+    return decider
 
 
 def checked_losses(settings: Settings, classes: Classes) -> Losses | None:

@@ -1,102 +1,125 @@
 """Scoring decisions batch by batch, on rows of which all or only some have a true label."""
 
 import dataclasses
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from mes.arrays import Array, Floats, Ints
-from mes.engine.decider import Decider, GuardResult, mark_foreign
+from mes.asking.source import AnswerSource
+from mes.engine.batch import Batch
 from mes.engine.drift import DriftMonitor
-from mes.engine.totals import DecidedRows, Totals
-from mes.errors import MesError, warn
-from mes.metrics.results import Evaluation
+from mes.engine.estimation import estimate
+from mes.engine.model import Model
+from mes.engine.path import Part, parts
+from mes.engine.totals import Totals
+from mes.errors import MesError, listing, warn
+from mes.metrics.results import Estimate, Evaluation
 from mes.monitoring.audit import AuditTally, CannotTell
-from mes.outputs import Outputs
+from mes.monitoring.overlap import COMPARED_ROWS, labelled_rows, overlaps
 from mes.reject.guarantee import Guarantee
 
 
-def decide_rows(
-    decider: Decider,
-    outputs: Outputs,
-    guard: GuardResult | None,
-    monitor: DriftMonitor | None = None,
-    weight: Floats | None = None,
-    groups: Ints | None = None,
-) -> DecidedRows:
-    outputs = decider.asked_for(outputs)
-    belief = decider.believe_all(outputs) if guard is None or guard.belief is None else guard.belief
-    verdicts = decider.judge(belief)
-    if monitor and weight is not None:
-        monitor.add(outputs, verdicts.reliability, verdicts.rejected, weight, groups)
-    if guard:
-        mark_foreign(verdicts.rejected, verdicts.reason, guard.margin)
-    return DecidedRows(outputs, belief, verdicts)
+def evaluate(model: Model, batches: Iterable[Batch], foreigners: Iterable[AnswerSource] = ()) -> Evaluation:
+    """Score the decisions on batches of samples; `foreigners` are samples of no class."""
+    tally = _EvaluationTally(model)
+    for batch in batches:
+        tally.add(batch)
+    for source in foreigners:
+        tally.add_foreign(source)
+    return tally.result()
 
 
-def batch_rows(decider: Decider) -> int:
-    """How many rows to hand to `add` at a time."""
-    return 8 * decider.panel.block
+def evaluate_or_estimate(model: Model, read: Callable[[], Iterable[Batch]]) -> Evaluation | Estimate:
+    """An evaluation if the labels allow one, else an estimate. Each call of `read` starts the rows again."""
+    if not any(batch.labels.values for batch in read()):
+        return estimate(model, read())
+    try:
+        return evaluate(model, read())
+    except CannotTell as error:
+        warn(str(error))
+        found = estimate(model, read())
+        warning = " ".join(filter(None, (f"N{str(error)[1:]}", found.warning)))
+        return dataclasses.replace(found, warning=warning, rejects_checked=True)
 
 
-class EvaluationTally:
+class _EvaluationTally:
     """Gathers an `Evaluation`.
 
     People check the rejected rows far more often than the accepted ones. So the two are summed apart, and
     each kind's labelled rows then stand for all of that kind.
     """
 
-    def __init__(self, decider: Decider) -> None:
-        self.decider, self._audit, self._monitor = decider, AuditTally(), DriftMonitor(decider)
-        self._accepted, self._rejected = Totals(decider), Totals(decider)
-        self._foreign: Totals | None = None
+    def __init__(self, model: Model) -> None:
+        self._model, self._decider = model, model.decider
+        self._audit, self._monitor = AuditTally(), DriftMonitor(model.decider)
+        self._accepted, self._rejected, self._all = (Totals(model.decider) for _ in range(3))
+        self._unbought = np.zeros(len(model.decider.panel.names), int)
+        """For each expert, the labelled rows that lack its answer."""
+        self._looks_for_learned_rows = True
 
-    def add(
-        self,
-        outputs: Outputs,
-        truth: Array,
-        weight: Floats,
-        guard: GuardResult | None = None,
-        groups: Ints | None = None,
-    ) -> None:
-        if not (weight > 0).all():
-            rows = np.flatnonzero(weight > 0)
-            outputs, truth, weight = outputs.take(rows), truth[rows], weight[rows]
-            guard, groups = guard and guard.take(rows), None if groups is None else groups[rows]
-        if not len(outputs):
+    def add(self, batch: Batch) -> None:
+        truth, groups = batch.scored_truth(self._decider.panel), batch.group_hashes()
+        if self._looks_for_learned_rows and batch.labels.values:
+            self._warn_of_learned_rows(batch)
+        observe = self._monitor.observer(batch)
+        for part in parts(self._decider, batch.source):
+            rows, hearing, decided = part
+            observe(rows, hearing, decided.verdicts.reliability, decided.doubted)
+            self._add_part(part, truth[rows], batch.weight[rows], None if groups is None else groups[rows])
+
+    def _warn_of_learned_rows(self, batch: Batch) -> None:
+        self._looks_for_learned_rows = False  # the first labelled rows tell
+        if batch.test_share or not self._model.record:
             return
-        found = decide_rows(self.decider, outputs, guard, self._monitor, weight, groups)
-        y, rejected = found.outputs.codes_of(truth), found.verdicts.rejected
-        checked = y < outputs.n_classes
-        self._audit.add(checked, rejected, found.verdicts.label != y, found.verdicts.psi_a, weight, groups)
-        for totals, kind in ((self._accepted, ~rejected), (self._rejected, rejected)):
-            if len(rows := np.flatnonzero(checked & kind)):
-                own = found.take(rows)
-                everyone = own.outputs if found.outputs is outputs else outputs.take(rows)
-                totals.add(everyone, own, truth[rows], weight[rows], guard.margin[rows] if guard else None)
+        scored = labelled_rows(batch.source, batch.labels, COMPARED_ROWS)
+        if any(overlaps(learned, scored) for learned in self._model.record.learned):
+            warn(
+                f"{batch.source.origin} has rows that the model was fitted on or learned from, so these "
+                "figures are optimistic. Score rows that it has never seen."
+            )
 
-    def add_foreign(self, outputs: Outputs, guard: GuardResult | None) -> None:
+    def _add_part(self, part: Part, truth: Array, weight: Floats, groups: Ints | None) -> None:
+        counted = np.flatnonzero(weight > 0)
+        verdicts, y = part.decided.verdicts.take(counted), part.decided.outputs.codes_of(truth)[counted]
+        checked = y < part.decided.outputs.n_classes
+        groups = None if groups is None else groups[counted]
+        self._audit.add(
+            checked, verdicts.rejected, verdicts.label != y, verdicts.psi_a, weight[counted], groups
+        )
+        # Each expert's own record is scored too, so all are asked about the rows that have a label.
+        everyone, lacking = part.hearing.from_everyone(counted[checked])
+        self._unbought += lacking.sum(axis=1)
+        for totals, kind in ((self._accepted, ~verdicts.rejected), (self._rejected, verdicts.rejected)):
+            if len(rows := counted[checked & kind]):
+                own = everyone.take(np.flatnonzero(kind[checked]))
+                totals.add(own, part.decided.take(rows), truth[rows], weight[rows])
+
+    def add_foreign(self, source: AnswerSource) -> None:
         """Samples of no class. Without a guard, the reject rule is all that can turn them away."""
-        if not len(outputs):
-            return
-        self._foreign = self._foreign or Totals(self.decider)
-        if guard:
-            self._foreign.add_foreign(guard.margin > 0, guard.margin)
-        else:
-            self._foreign.add_foreign(~decide_rows(self.decider, outputs, None).verdicts.rejected, None)
+        for _, _, decided in parts(self._decider, source):
+            accepted = ~decided.verdicts.rejected if decided.margin is None else decided.margin > 0
+            self._all.add_foreign(accepted, decided.margin)
 
-    def result(self, model: dict[str, str]) -> Evaluation:
-        audit, rejector = self._audit, self.decider.rejector
+    def result(self) -> Evaluation:
+        audit, rejector = self._audit, self._decider.rejector
         if not audit.rows[:, 1].any():
             raise MesError("there is no labelled row to score. Give rows with true labels and some weight.")
         if audit.rows[0, 0] and not audit.rows[0, 1]:
             raise CannotTell
-        totals = self._foreign or Totals(self.decider)
         for part, factor in zip((self._accepted, self._rejected), audit.factors().tolist(), strict=True):
-            totals.absorb(part, factor)
+            self._all.absorb(part, factor)
         promised = rejector.max_error if isinstance(rejector, Guarantee) and not rejector.withdrawn_ else None
-        result = totals.result(int(audit.rows[:, 1].sum()), model)
-        result = dataclasses.replace(result, audit=audit.result(promised), **self._monitor.result())
+        result = Evaluation(
+            n=int(audit.rows[:, 1].sum()),
+            model=self._model.summary(),
+            traits=self._model.traits(),
+            audit=audit.result(promised),
+            **self._all.measures(self._unbought > 0),
+            **self._monitor.result(),
+        )
         audit.warn_unless_random()
+        self._warn_of_unbought_answers()
         if audit.partial:
             warn(
                 f"rows without a true label are not scored: {audit.rows[:, 0].sum():,}. The labelled ones "
@@ -104,9 +127,18 @@ class EvaluationTally:
             )
         return self._with_unchecked_rejects(result) if audit.rows[1, 0] and not audit.rows[1, 1] else result
 
+    def _warn_of_unbought_answers(self) -> None:
+        if self._unbought.any():
+            experts = listing(np.array(self._decider.panel.order)[self._unbought > 0])
+            warn(
+                f"up to {self._unbought.max():,} labelled rows lack the answer of {experts}, as if it had "
+                "not been bought. So what asking all would give is not known, that expert's own figures "
+                "count it as silent there, and a row that needs it counts as rejected. Add those answers."
+            )
+
     def _with_unchecked_rejects(self, result: Evaluation) -> Evaluation:
         warn("no rejected sample has a true label, so all but the rates and the excess cost leave them out.")
-        rate, losses = float(self._audit.weights[1].sum() / self._audit.weights.sum()), self.decider.losses
+        rate, losses = float(self._audit.weights[1].sum() / self._audit.weights.sum()), self._decider.losses
         cost = None
         if losses and result.excess_cost is not None:
             cost = (1 - rate) * result.excess_cost + rate * float(losses.rejected.mean())

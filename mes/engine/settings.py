@@ -17,6 +17,11 @@ from mes.reject.base import costs_missing
 from mes.reject.least_cost import LeastCost
 from mes.reliability import OPERATORS
 
+ENGINE_KEYS = ("combiner", "reliability", "reject", "candidates", "costs", "cascade", "budget", "cv", "seed")
+"""The options that an Engine and an Ensemble share."""
+ENGINE_ONLY_KEYS = ("classes", "kinds", "calibrate", "missing", "counts", "prices")
+"""An Ensemble has these from its experts and its data."""
+
 
 def check_jobs(n_jobs: Any) -> None:
     if not isinstance(n_jobs, numbers.Integral | None) or n_jobs == 0:
@@ -42,6 +47,16 @@ def default_rejector(losses: Losses | None, labelled: bool = True) -> Rejector:
     if losses.by_class:
         return REJECTORS.build("least_cost")
     return REJECTORS.build("cost" if labelled else "chow")
+
+
+def _cascade(described: Any, budget: Any) -> Cascade | None:
+    """A budget of its own is short for a cascade with that budget."""
+    cascade = None if described in (None, "none") else CASCADES.build(described)
+    if budget is None:
+        return cascade
+    if cascade and cascade.budget not in (None, budget):
+        raise OptionError(f"is {budget!r}, and the cascade's own is {cascade.budget:g}. Give one.", "budget")
+    return Cascade(budget=budget)
 
 
 @dataclass(frozen=True)
@@ -76,6 +91,7 @@ class Settings:
         seed: Any,
         counts: Any = False,
         cascade: Any = None,
+        budget: Any = None,
         prices: Any = None,
     ) -> Self:
         operator = "mean" if reliability == "med" else reliability
@@ -103,7 +119,7 @@ class Settings:
             None if cv is None else int(cv),
             int(seed),
             counts,
-            None if cascade in (None, "none") else CASCADES.build(cascade),
+            _cascade(cascade, budget),
             checked_prices(prices),
         )
 

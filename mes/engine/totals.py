@@ -1,35 +1,25 @@
 """The sums behind an `Evaluation`, in memory that does not grow with the rows."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mes.arrays import TIE, Array, Bools, Floats, Ints
+from mes.beliefs.expert_calibration import own_answers
+from mes.cascade.spending import PriceTally
 from mes.decision import FOREIGN, PENDING, REASONS
-from mes.engine.cascade_costs import PriceTally
-from mes.engine.decider import Decider, DecisionArrays
-from mes.engine.expert_calibration import own_answers
+from mes.engine.decider import Decider
+from mes.engine.path import Decided
 from mes.metrics.agreement import ExpertTally
 from mes.metrics.calibration import BINS, calibration_bins, calibration_error
 from mes.metrics.curves import Histogram, areas
 from mes.metrics.foreign import Roc, foreign_measures
 from mes.metrics.lists import ListTally
 from mes.metrics.rates import Outcomes
-from mes.metrics.results import Details, Evaluation, RejectCurve
+from mes.metrics.results import Details, RejectCurve
 from mes.outputs import Outputs
-from mes.reliability import Belief, score_of
+from mes.reliability import score_of
 from mes.utils.ties import running, sweep
-
-
-class DecidedRows(NamedTuple):
-    outputs: Outputs
-    """Those that the decisions rest on."""
-    belief: Belief
-    verdicts: DecisionArrays
-
-    def take(self, rows: Ints) -> "DecidedRows":
-        verdicts = DecisionArrays(*(column[rows] for column in self.verdicts))
-        return DecidedRows(self.outputs.take(rows), self.belief.take(rows), verdicts)
 
 
 class Totals:
@@ -46,19 +36,23 @@ class Totals:
         self._calibration = np.zeros((3, BINS))
         self._reasons = np.zeros(len(REASONS))
         self._lists = ListTally(classes) if decider.candidates else None
-        self._spending = PriceTally(decider) if decider.cascade else None
+        self._spending = None
+        if decider.cascade:
+            self._spending = PriceTally(decider.cascade, decider.panel, decider.losses, self._judge)
         self._listed = np.zeros(2)  # classes on the lists, true classes on them
         self._foreigners = np.zeros(2)  # all, accepted
         self._native_and_right = self._any_right = 0.0
 
-    def add(
-        self, everyone: Outputs, decided: DecidedRows, truth: Array, weight: Floats, margin: Floats | None
-    ) -> None:
+    def _judge(self, outputs: Outputs) -> tuple[Ints, Bools]:
+        verdicts = self.decider.judge(self.decider.believe(outputs))
+        return verdicts.label, verdicts.rejected
+
+    def add(self, everyone: Outputs, decided: Decided, truth: Array, weight: Floats) -> None:
         """`everyone` are all the experts' outputs."""
         self._add_experts(everyone, truth, weight)
         if self._spending:
             self._spending.add(everyone, decided.outputs, truth, weight)
-        self._add_decisions(decided, decided.outputs.codes_of(truth), weight, margin)
+        self._add_decisions(decided, decided.outputs.codes_of(truth), weight)
 
     def absorb(self, other: "Totals", factor: float) -> None:
         """Add the other's rows, each `factor` times as heavy."""
@@ -76,8 +70,8 @@ class Totals:
                 losses.paid(y, *own) @ weight for own in zip(votes * ~silent, silent, strict=True)
             ]
 
-    def _add_decisions(self, decided: DecidedRows, y: Ints, weight: Floats, margin: Floats | None) -> None:
-        _, belief, verdicts = decided
+    def _add_decisions(self, decided: Decided, y: Ints, weight: Floats) -> None:
+        belief, verdicts, margin = decided.belief, decided.verdicts, decided.margin
         right = verdicts.label == y
         self._outcomes.add(y, verdicts.label, verdicts.rejected, weight)
         scores = belief.ranked(self.decider.rejector.score(belief))
@@ -97,7 +91,8 @@ class Totals:
         if margin is not None:
             self._margins.add(-margin, np.ones(len(margin)), *np.zeros((2, len(margin))))
 
-    def result(self, rows: int, model: dict[str, str]) -> Evaluation:
+    def measures(self, unbought: Bools) -> dict[str, Any]:
+        """Most fields of an `Evaluation`. `unbought` marks the experts whose answers some rows lack."""
         decider, total = self.decider, self._experts.total
         panel, costs = decider.panel, decider.costs
         order = [panel.order.index(name) for name in panel.names]
@@ -110,24 +105,26 @@ class Totals:
         thresholds, (rejected, caught) = sweep(self._scores.levels, *self._scores.totals)
         aurc, augrc = areas(*running(self._scores.totals))
         curve = RejectCurve(thresholds, rejected / total, (caught[-1] - caught) / total)
-        return Evaluation(
-            n=rows,
+        spending = self._spending and self._spending.result(
+            total, rates["zero_reject_accuracy"], rates["excess_cost"], unbought
+        )
+        reasons = dict(zip(REASONS[1:], (self._reasons[1:] / total).tolist(), strict=True))
+        if not self._reasons[PENDING]:
+            del reasons[REASONS[PENDING]]
+        return dict(
             normalized_cost=costs.normalized if costs else None,
             aurc=aurc,
             augrc=augrc,
             calibration_error=calibration_error(self._calibration),
             threshold=decider.rejector.sigma,
-            reasons=dict(zip(REASONS[1:PENDING], (self._reasons[1:PENDING] / total).tolist(), strict=True)),
+            reasons=reasons,
             experts=by_expert(self._experts.right),
             answer_rates=by_expert(self._experts.answered),
             expert_costs=by_expert(self._expert_costs) if costs else None,
             any_expert_right=float(self._any_right / total),
-            cascade=self._spending.result(total, rates["zero_reject_accuracy"], rates["excess_cost"])
-            if self._spending
-            else None,
+            cascade=spending,
             candidates=self._candidates(total),
             foreign=self._foreign(total),
-            model=model,
             details=self._details(curve, order),
             **rates,
         )

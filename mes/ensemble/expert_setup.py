@@ -15,7 +15,7 @@ from mes.classes import Classes, ordered, spelling, typed
 from mes.errors import MesError, OptionError
 from mes.samples import Samples, folded
 from mes.spec.keys import Data
-from mes.utils.rule import under
+from mes.utils.rule import stated_options, under
 
 
 @contextmanager
@@ -36,6 +36,16 @@ def make_experts(experts: Any) -> dict[str, Expert]:
         with under("experts", name):
             made[str(name)] = make_expert(description)
     return made
+
+
+def description_of(expert: Expert, given: Any) -> Any:
+    """What describes a fitted expert with its present price. `given` is the user's own description, if any.
+
+    An expert that a pattern made, or that came from a file, is described by its options.
+    """
+    if not isinstance(given, Mapping):
+        return stated_options(expert) if given is None or expert.price is not None else given
+    return given if given.get("price") == expert.price else {**given, "price": expert.price}
 
 
 def stated_classes(classes: Sequence[Any], truth: Sequence[Any]) -> list[Any]:

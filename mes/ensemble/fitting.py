@@ -14,18 +14,19 @@ from mes.adapters.computed import Computed
 from mes.adapters.estimator import Estimator, Trained
 from mes.adapters.recorded import Column, Columns
 from mes.classes import OPEN_HINT, Classes
-from mes.engine.decider import Decider
-from mes.engine.drift import watching
 from mes.engine.fit_inputs import labelled, read_all, usable_rows
-from mes.engine.fitting import train
+from mes.engine.record import Record
+from mes.engine.retuning import tune
 from mes.engine.settings import Settings
 from mes.ensemble.dry_run import first_answers, train_in_any_form
 from mes.ensemble.expert_setup import known_classes, prepare_experts, role_columns, stated_classes
 from mes.ensemble.expert_training import TrainingRows
 from mes.ensemble.layout import Layout
-from mes.ensemble.model import Model, Record
-from mes.ensemble.updating import retuned
+from mes.ensemble.model import EnsembleModel
+from mes.ensemble.source import ExpertSource
 from mes.errors import MesError, OptionError, warn
+from mes.foreign import Guard
+from mes.monitoring.overlap import labelled_rows
 from mes.open_answers.matching import Matcher
 from mes.samples import Samples
 from mes.spec.datasets import Dataset
@@ -38,11 +39,6 @@ from mes.validation.detection import detect_panel
 from mes.validation.open_panel import OpenClasses, OpenPanel
 from mes.validation.panel import Panel
 from mes.validation.truth import code_labels
-
-_MIXED = (
-    "The promise is weak: it was checked on rows of several periods, and not on a sample of the present one. "
-    "An update restates it."
-)
 
 
 @dataclass(frozen=True)
@@ -59,6 +55,7 @@ class Plan:
     n_jobs: int | None
     matcher: Matcher | None
     """Given where the answers are open."""
+    guard: Guard | None
 
 
 @dataclass(frozen=True)
@@ -98,7 +95,7 @@ def prepare(plan: Plan, train: Dataset, calibration: Dataset | None) -> Prepared
         )
 
     def usable(dataset: Dataset) -> Dataset:
-        where = dataset.samples.where
+        where = dataset.where_label
         rows = usable_rows(
             code_labels(dataset.labels, classes, where), dataset.weight, classes, plan.settings, where
         )
@@ -113,7 +110,7 @@ def prepare(plan: Plan, train: Dataset, calibration: Dataset | None) -> Prepared
     return Prepared(experts, classes, truth, taken, train, fitting)
 
 
-def fit_model(plan: Plan, prepared: Prepared) -> Model:
+def fit_model(plan: Plan, prepared: Prepared) -> EnsembleModel:
     settings, fitting = plan.settings, prepared.fitting
     trained = {name: expert for name, expert in prepared.experts.items() if isinstance(expert, Trained)}
     crossed = bool(trained) and fitting is prepared.train
@@ -134,11 +131,14 @@ def fit_model(plan: Plan, prepared: Prepared) -> Model:
     }
     answers = Answers({name: columns[name] for name in prepared.experts}, len(fitting), fitting.samples.where)
     panel = find_panel(plan, prepared, answers)
-    y = panel.truth(fitting.labels, answers.where)
+    y = panel.truth(fitting.labels, fitting.where_label)
     data = labelled(read_all(panel, answers), y, fitting.weight, fitting.group_codes(), panel, settings)
-    record = Record(data if folds is None else dataclasses.replace(data, folds=folds), held, crossed)
-    decider = tune(settings, prepared.experts, panel, record)
-    return Model(prepared.experts, decider, _layout(plan, prepared), record)
+    data = data if folds is None else dataclasses.replace(data, folds=folds)
+    layout = _layout(plan, prepared)
+    source = ExpertSource(fitting.samples, prepared.experts, panel.classes, layout)
+    record = Record(data, held, crossed, learned=(labelled_rows(source, fitting.labels),))
+    decider = tune(settings_for(settings, prepared.experts, panel), panel, record)
+    return EnsembleModel(experts=prepared.experts, decider=decider, layout=layout, record=record)
 
 
 def answers_of(prepared: Prepared, name: str) -> Any:
@@ -212,27 +212,6 @@ def settings_for(settings: Settings, experts: dict[str, Expert], panel: Panel) -
     calibrate = [name for name, expert in experts.items() if expert.calibrate]
     settings = dataclasses.replace(settings, calibrate=calibrate, prices=prices_of(experts))
     return settings.for_open_answers() if isinstance(panel, OpenPanel) else settings
-
-
-def tune(settings: Settings, experts: dict[str, Expert], panel: Panel, record: Record) -> Decider:
-    """Fit the engine on the experts' recorded outputs."""
-    settings = settings_for(settings, experts, panel)
-    if record.period is not None and record.held is not None and settings.reserve():
-        return watching(retuned(settings, panel, record), record.period)
-    decider = train(settings, panel, record.data, record.held)
-    if record.period is not None:
-        decider = watching(decider, record.period)
-    if settings.reserve() and record.period is not None and record.held is None:
-        warn(_MIXED)
-        return dataclasses.replace(decider, caveat=_MIXED)
-    if settings.reserve() and record.trained_on and record.held is None:
-        caveat = (
-            "The promise is only approximate: it was checked on the outputs of the folds' experts, and the "
-            "final experts were trained on those rows. Fit again with this rule to make it exact."
-        )
-        warn(caveat)
-        return dataclasses.replace(decider, caveat=caveat)
-    return decider
 
 
 def _layout(plan: Plan, prepared: Prepared) -> Layout:

@@ -9,12 +9,15 @@ import numpy as np
 from mes.adapters.training import rows_of
 from mes.adapters.view import View
 from mes.arrays import Ints
+from mes.beliefs.cross_fitting import out_of_fold
+from mes.beliefs.forming import adjusted
 from mes.classes import spelling
-from mes.engine.cross_fitting import out_of_fold
-from mes.engine.decider import adjusted
+from mes.engine.fit_inputs import read_all
 from mes.ensemble.descriptors import describer
 from mes.ensemble.fitting import Plan, Prepared
-from mes.ensemble.model import Model, as_features
+from mes.ensemble.guarding import Guarding, as_features
+from mes.ensemble.model import EnsembleModel
+from mes.ensemble.source import ExpertSource
 from mes.errors import MesError, OptionError
 from mes.foreign import Guard, Lesson, Seen
 from mes.foreign.preprocessing import stateless_steps
@@ -26,7 +29,17 @@ _MOST_FOLDS = 20
 _ROWS_TIMES_FOLDS = 5000
 
 
-def guard_view(guard: Guard, prepared: Prepared) -> View | None:
+def guarding_for(plan: Plan, prepared: Prepared) -> Guarding | None:
+    """The unfitted guard with its columns. One that cannot go with the cascade is refused now."""
+    if plan.guard is None:
+        return None
+    guarding = Guarding(plan.guard, _guard_view(plan.guard, prepared))
+    if plan.settings.cascade:
+        guarding.refuse_cascade()
+    return guarding
+
+
+def _guard_view(guard: Guard, prepared: Prepared) -> View | None:
     """The guard's columns: those it names, else the numeric features, else none."""
     samples = prepared.fitting.samples
     with under("foreign"):
@@ -43,9 +56,11 @@ def guard_view(guard: Guard, prepared: Prepared) -> View | None:
     return None if numeric == [] else View(numeric, [], "array")
 
 
-def with_guard(model: Model, guard: Guard, plan: Plan, prepared: Prepared, outliers: Samples | None) -> Model:
-    view, decider, data = guard_view(guard, prepared), model.decider, model.record.data
-    model = dataclasses.replace(model, guard_view=view)
+def with_guard(
+    model: EnsembleModel, guarding: Guarding, plan: Plan, prepared: Prepared, outliers: Samples | None
+) -> EnsembleModel:
+    guard, view, decider, data = guarding.guard, guarding.view, model.decider, model.record.data
+    outliers = model.layout.fit(outliers) if outliers else None
     with under("foreign"):
         expert = describer(model.experts, view, stateless_steps(guard.steps, plan.settings.seed))
     combiner = copy.deepcopy(plan.settings.combiner)
@@ -60,10 +75,20 @@ def with_guard(model: Model, guard: Guard, plan: Plan, prepared: Prepared, outli
     is_described = prepared.fitting is prepared.train
     described = rows_of(prepared.descriptors[expert], rows) if expert and is_described else None
 
+    def seen(samples: Samples) -> Seen:
+        own = dataclasses.replace(guarding, describing=expert)
+        source = ExpertSource(samples, model.experts, decider.panel.classes, model.layout, own)
+        # A guard on features has no use for the experts' answers, which may cost money.
+        is_asked = guarding.reads_outputs or expert
+        outputs = (
+            read_all(decider.panel, source.everyone()) if is_asked else decider.panel.silence(len(samples))
+        )
+        return source.seen(slice(0, len(samples)), outputs, decider.believe(outputs))
+
     def observe(made_up: Any) -> Seen:
         if view is None:
             raise MesError("foreign: made-up outliers need features, and the experts are all recorded.")
-        return model.seen(Matrix(made_up, names=view.names), expert)[0]
+        return seen(Matrix(made_up, names=view.names))
 
     groups, outlier_groups = _shared_groups(prepared, outliers, plan.data.group)
     lesson = Lesson(
@@ -71,7 +96,7 @@ def with_guard(model: Model, guard: Guard, plan: Plan, prepared: Prepared, outli
         y=data.y,
         weight=data.weight,
         groups=None if groups is None else groups[rows],
-        outliers=None if outliers is None else model.seen(outliers, expert)[0],
+        outliers=None if outliers is None else seen(outliers),
         outlier_groups=outlier_groups,
         observe=observe,
         cv=_fold_count(plan.settings.cv or 5, len(rows)),
@@ -79,7 +104,7 @@ def with_guard(model: Model, guard: Guard, plan: Plan, prepared: Prepared, outli
     )
     with under("foreign"):
         guard.fit(lesson)
-    return dataclasses.replace(model, guard=guard)
+    return dataclasses.replace(model, guard=guard, guard_view=view)
 
 
 def _fold_count(cv: int, rows: int) -> int:

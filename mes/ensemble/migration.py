@@ -2,12 +2,14 @@
 
 import copy
 import dataclasses
+from typing import Any
 
-from mes.engine.cross_fitting import out_of_fold
+from mes.beliefs.cross_fitting import out_of_fold
 from mes.engine.decider import Decider
 from mes.engine.drift import some_rows, with_reference
 from mes.engine.fit_inputs import with_effective_weights
-from mes.ensemble.model import Model
+from mes.engine.model import Model
+from mes.ensemble.model import EnsembleModel
 from mes.monitoring.drift import Observed
 from mes.outputs import Labelled
 from mes.reject.conformal import Conformal
@@ -21,7 +23,27 @@ _MOST_ROWS = 5000
 _ROWS_PER_WEIGHT = 10
 
 
-def from_format_1(model: Model) -> Model:
+def up_to_date(saved: Model | Decider, options: dict[str, Any], format: int) -> tuple[Model, dict[str, Any]]:
+    """A model and its options, from what a file of this format holds."""
+    model = Model(decider=saved) if isinstance(saved, Decider) else saved  # an Engine of format 2
+    if format == 1 and isinstance(model, EnsembleModel):
+        model = _from_format_1(model)
+    if format <= 2:
+        options = {"cascade": None, "budget": None} | options
+        model = _from_format_2(model, options)
+    return model, options
+
+
+def _from_format_2(model: Model, options: dict[str, Any]) -> Model:
+    """Format 2 did not note in the engine's steps whether any expert has a price."""
+    if isinstance(model, EnsembleModel):
+        priced = any(expert.price for expert in model.experts.values())
+    else:
+        priced = any((options["prices"] or {}).values())
+    return dataclasses.replace(model, decider=dataclasses.replace(model.decider, priced=priced))
+
+
+def _from_format_1(model: EnsembleModel) -> EnsembleModel:
     """Format 1 kept weights as they were given, and its promises took every row and weight for evidence."""
     data, decider = model.record.data, model.decider
     promises = [

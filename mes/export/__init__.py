@@ -2,14 +2,15 @@
 
 import importlib.util
 import os
+from typing import Any
 
-from mes.engine.fitted import Fitted
 from mes.errors import MesError, missing_extra
 from mes.export.writing import refuse_same_file, write_together
+from mes.facade.fitted import Fitted
 
 
 def export_onnx(
-    model: Fitted,
+    model: Fitted[Any],
     path: str | os.PathLike[str],
     *,
     reason: bool = False,

@@ -10,10 +10,9 @@ import onnx
 
 from mes.adapters import Expert
 from mes.adapters.recorded import Recorded
+from mes.beliefs.expert_calibration import Confidence
 from mes.combine import COMBINERS
 from mes.engine.decider import Decider
-from mes.engine.expert_calibration import Confidence
-from mes.engine.fitted import Fitted
 from mes.ensemble import Ensemble
 from mes.errors import MesError, listing
 from mes.export import combiners, rejectors
@@ -26,6 +25,7 @@ from mes.export.reasons import reason_codes
 from mes.export.recorded import Inputs
 from mes.export.reliability import Belief, psi
 from mes.export.tensor import Tensor, look_up, where
+from mes.facade.fitted import Fitted
 from mes.foreign import GUARDS
 from mes.reject import CANDIDATES, REJECTORS
 from mes.utils.rule import Registry, Rule
@@ -34,8 +34,8 @@ from mes.validation.open_panel import OpenPanel
 T = TypeVar("T")
 
 
-def assemble(model: Fitted, reason: bool) -> tuple[onnx.ModelProto, Description]:
-    decider, experts = model._fitted(), _experts(model)
+def assemble(model: Fitted[Any], reason: bool) -> tuple[onnx.ModelProto, Description]:
+    decider, experts = model.model_.decider, _experts(model)
     _refuse_unsupported(decider)
     rules, classes, graph = _Rules.of(decider), exported_names(decider.panel.classes), Graph()
     running = {name: expert for name, expert in experts.items() if not isinstance(expert, Recorded)}
@@ -120,22 +120,22 @@ def _declared(results: Mapping[str, Tensor], n_classes: int) -> dict[str, onnx.V
     }
 
 
-def _experts(model: Fitted) -> dict[str, Expert]:
+def _experts(model: Fitted[Any]) -> dict[str, Expert]:
     if not isinstance(model, Ensemble):
         return {}
-    if guard := model._ready().guard:
+    if guard := model.model_.guard:
         raise MesError(
             f"cannot export the guard {GUARDS.name_of(guard)!r}: without it the graph would accept foreign "
             "samples that the model rejects. Fit a model without `foreign`, or use `mes predict`."
         )
-    return model._ready().experts
+    return model.model_.experts
 
 
-def _columns(model: Fitted) -> list[str]:
+def _columns(model: Fitted[Any]) -> list[str]:
     """The columns of the samples that the model was fitted on. Those of a bare array are numbered."""
     if not isinstance(model, Ensemble):
         return []
-    layout = model._ready().layout
+    layout = model.model_.layout
     return layout.columns or [str(place) for place in range(layout.width)]
 
 

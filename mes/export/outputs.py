@@ -1,11 +1,11 @@
-"""The experts' outputs in a graph: the ONNX form of `mes.outputs` and `mes.engine.expert_calibration`."""
+"""The experts' outputs in a graph: the ONNX form of `mes.outputs` and `mes.beliefs.expert_calibration`."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from mes.engine.expert_calibration import FLOOR, Confidence, Temperature
+from mes.beliefs.expert_calibration import FLOOR, Confidence, Temperature
 from mes.export.tensor import Tensor, exp, isfinite, look_up, normalise, one_hot, safe_log, total, where
 
 

@@ -12,9 +12,9 @@ from typing import Self
 import numpy as np
 
 from mes.arrays import TIE, TINY
+from mes.beliefs.recalibration import Recalibration
 from mes.costs import Losses
 from mes.engine.decider import Decider
-from mes.engine.recalibration import Recalibration
 from mes.export.tensor import Tensor, exp, isnan, log, log_normalise, logaddexp, one_hot, total, where
 
 

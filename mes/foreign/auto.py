@@ -27,6 +27,9 @@ class Auto(GuardWithTarget):
 
     accept: float = option(default=0.9, gt=0, le=1, doc="The share of natives to accept.")
 
+    def reads_outputs(self) -> bool:
+        return False
+
     def fit(self, lesson: Lesson) -> None:
         self.descriptors_ = stateless_steps(self.steps, lesson.seed)
         steps = learning_steps(self.steps, self.descriptors_)

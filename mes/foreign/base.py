@@ -52,6 +52,13 @@ class Guard(Rule):
     )
     steps: list[Any] | None = option(default=None, doc="Descriptors applied to those columns, in order.")
 
+    def reads_outputs(self) -> bool:
+        """Whether `margin` reads the winners or the posteriors, and not only the features.
+
+        A guard that does not can go with a cascade, and stays valid when an expert is dropped.
+        """
+        return True
+
     def fit(self, lesson: Lesson) -> None:
         raise NotImplementedError
 

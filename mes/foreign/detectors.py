@@ -143,6 +143,9 @@ class Local(_Detectors):
 class Global(_Detectors):
     """Rejection before classification: one detector for the natives of all classes (section 3.2)."""
 
+    def reads_outputs(self) -> bool:
+        return False
+
     def _regions(self, classes: Ints) -> Ints:
         return np.zeros_like(classes)
 

@@ -29,6 +29,9 @@ class RejectionClass(GuardWithTarget):
         default=None, gt=0, le=1, doc="The share of natives to accept. Default: the highest score decides."
     )
 
+    def reads_outputs(self) -> bool:
+        return False
+
     def fit(self, lesson: Lesson) -> None:
         self.descriptors_ = stateless_steps(self.steps, lesson.seed)
         rows = gather(lesson, self.descriptors_, self.against, self.shape)

@@ -38,6 +38,9 @@ class Reader(GuardWithTarget):
                 "steps feed the guard's own network. Name an estimator, or remove them.", "steps"
             )
 
+    def reads_outputs(self) -> bool:
+        return not self._has_network()
+
     def _gather(self, lesson: Lesson) -> Rows:
         return gather(lesson, self.descriptors_)
 
@@ -172,6 +175,9 @@ class AMTL1(MultiThreshold):
     function: Function = option(default="classes", doc=FUNCTION_DOC)
     against: Against = option(default="known", doc="The outliers to learn from.")
     shape: list[int] | None = option(default=None, doc=SHAPE_DOC)
+
+    def reads_outputs(self) -> bool:
+        return not self._has_network()
 
     def _gather(self, lesson: Lesson) -> Rows:
         return gather(lesson, self.descriptors_, self.against, self.shape, observed=not self._has_network())

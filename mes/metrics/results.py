@@ -42,11 +42,31 @@ class Details:
     roc: Roc | None
 
 
+class Traits(NamedTuple):
+    """Which features a model has. Code reads these; its summary is for people."""
+
+    combiner: str = ""
+    reject: str = ""
+    """The rule's name."""
+    promising: tuple[str, ...] = ()
+    """The steps of the summary whose rule makes a statistical promise, or was meant to."""
+    open_answers: bool = False
+    costs_by_class: bool = False
+    cascade: bool = False
+    unused_prices: bool = False
+    guard: bool = False
+    needs_everyone: bool = False
+    """Whether its guard reads the experts' outputs, so that it cannot have a cascade."""
+
+
+_NOT_FIGURES = ("details", "traits", "rejects_checked")
+
+
 class Result:
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain values, ready for JSON."""
         fields = getattr(self, "__dataclass_fields__")  # noqa: B009
-        return {name: getattr(self, name) for name in fields if name != "details"}
+        return {name: getattr(self, name) for name in fields if name not in _NOT_FIGURES}
 
 
 @dataclass(frozen=True)
@@ -86,6 +106,7 @@ class Evaluation(Result):
     """Where only some rows have labels, or under a guarantee: an interval for `accepted_error`."""
     drift: list[str] = dataclasses.field(default_factory=list)
     drift_table: list[dict[str, Any]] = dataclasses.field(default_factory=list, repr=False)
+    traits: Traits = dataclasses.field(default_factory=Traits, repr=False)
 
 
 @dataclass(frozen=True)
@@ -106,3 +127,6 @@ class Estimate(Result):
     """What has changed since fitting, one finding an item; empty if nothing has."""
     drift_table: list[dict[str, Any]] = dataclasses.field(default_factory=list, repr=False)
     """Everything that was compared, before and after."""
+    traits: Traits = dataclasses.field(default_factory=Traits, repr=False)
+    rejects_checked: bool = dataclasses.field(default=False, repr=False)
+    """Whether some rows have a true label, but only rejected ones."""

@@ -7,14 +7,10 @@ from mes.monitoring.findings import CONSEQUENCE
 _MOST_FINDINGS = 8
 
 
-def promises(summary: dict[str, str]) -> dict[str, str]:
+def promises(result: Evaluation | Estimate) -> dict[str, str]:
     """The lines of a model's summary that make a promise, fail to make it or weaken it."""
-    promising = {"reject": "guarantee", "candidates": "conformal"}
-    return {
-        step: words
-        for step, words in summary.items()
-        if step == "caveat" or "Promise:" in words or words.partition(". ")[0] == promising.get(step)
-    }
+    steps = (*result.traits.promising, "caveat")
+    return {step: words for step, words in result.model.items() if step in steps}
 
 
 def audit_finding(result: Evaluation | Estimate) -> str:

@@ -7,7 +7,7 @@ from mes.metrics.results import Estimate, Evaluation
 from mes.presentation import verdicts
 from mes.presentation.formatting import cost, counted, percent, quoted
 from mes.presentation.recommendation import recommend
-from mes.presentation.selection import accuracies, is_open
+from mes.presentation.selection import accuracies
 
 _FEW_ERRORS, _FEW_SAMPLES, _SMALL_TEST = 30, 10, 300
 _DRIFT = "These samples are unlike those that the model learned from."
@@ -99,7 +99,7 @@ def _class_costs(result: Evaluation) -> str:
 
 
 def _any_expert(result: Evaluation) -> str:
-    if not is_open(result) or result.any_expert_right is None or len(result.experts) == 1:
+    if not result.traits.open_answers or result.any_expert_right is None or len(result.experts) == 1:
         return ""
     words = f"Some expert is right on {percent(result.any_expert_right)} of the samples"
     if result.any_expert_right > 1 - verdicts.ROUNDING:
@@ -155,6 +155,8 @@ def _cascade(result: Evaluation) -> str:
         f"The cascade pays its experts {cost(own['mean_price'])} a sample, where asking them all would take "
         f"{cost(everyone['mean_price'])}."
     )
+    if everyone["zero_reject_accuracy"] is None:
+        return f"{words} What asking all would gain is not known, as some answers were not bought."
     if own["total_cost"] is None:
         return f"{words} Asking all would be right on {percent(everyone['zero_reject_accuracy'])}."
     return (
@@ -174,11 +176,16 @@ def _lists(result: Evaluation) -> str:
 
 
 def _length(result: Evaluation | Estimate, mean: float) -> str:
-    return f"The candidate lists have {mean:.2f} {'entries' if is_open(result) else 'classes'} on average"
+    items = "entries" if result.traits.open_answers else "classes"
+    return f"The candidate lists have {mean:.2f} {items} on average"
 
 
 def _truth(result: Evaluation | Estimate) -> str:
-    return "the truth (“none of them”, where it is no candidate)" if is_open(result) else "the true class"
+    return (
+        "the truth (“none of them”, where it is no candidate)"
+        if result.traits.open_answers
+        else "the true class"
+    )
 
 
 def _foreigners(result: Evaluation) -> str:
@@ -205,7 +212,7 @@ def _estimated(result: Estimate) -> Conclusion:
 
 
 def _basis(result: Estimate) -> str:
-    unlabelled = "The accepted samples" if verdicts.only_rejects_are_checked(result) else "These samples"
+    unlabelled = "The accepted samples" if result.rejects_checked else "These samples"
     return (
         f"{unlabelled} have no true labels, so no error was counted. The estimates come from the model's own "
         "probabilities, and hold only where those are accurate and the samples are like the fitting rows."

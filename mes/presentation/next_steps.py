@@ -63,7 +63,7 @@ def next_steps(result: Evaluation | Estimate, subject: Subject) -> list[Step]:
         return list(_without_labels(result, subject))
     if verdicts.is_biased(result):
         return [Step("Evaluate the model whose decisions were checked, or audit this model's own decisions.")]
-    if result.accepted_error is None:
+    if verdicts.accepts_next_to_nothing(result):
         return [*_stale(result, subject), _nothing_accepted(result)]
     advisers = _stale, _beaten, _cascade, _costs, _foreign, _more_labels, _use
     return [step for adviser in advisers for step in adviser(result, subject)]
@@ -77,27 +77,29 @@ def _without_labels(result: Estimate, subject: Subject) -> Iterator[Step]:
         [*subject.saving(), subject.on_tables("predict", "-o", "decisions.csv", "--audit", "0.05")],
     )
     if result.drift:
-        yield _learning(result, subject, "If the errors have grown, learn from the labelled table")
+        yield _learning(subject, "If the errors have grown, learn from the labelled table")
 
 
 def _stale(result: Evaluation, subject: Subject) -> Iterator[Step]:
     if verdicts.guarantee_is_broken(result):
-        yield _learning(result, subject, "Do not rely on the guarantee until the model learns from such rows")
+        yield _learning(subject, "Do not rely on the guarantee until the model learns from such rows")
     elif result.drift:
-        yield _learning(result, subject, "If new samples will be like these, let the model learn from them")
+        yield _learning(subject, "If new samples will be like these, let the model learn from them")
 
 
-def _learning(result: Evaluation | Estimate, subject: Subject, words: str) -> Step:
-    if subject.is_saved and "cascade" not in result.model:  # a cascade cannot be updated
+def _learning(subject: Subject, words: str) -> Step:
+    if subject.is_saved:
         return Step(f"{words}:", [subject.on_tables("update", "-o", subject.copy("updated"))])
     return Step(f"{words}: add labelled ones to the spec's `data.train`, and fit it again.")
 
 
 def _nothing_accepted(result: Evaluation) -> Step:
-    if verdicts.rule_name(result, "reject") == "guarantee":
+    if result.traits.reject == "guarantee":
         return Step("Raise the guarantee's `max_error`, or fit on more labelled rows.")
-    if verdicts.rule_name(result, "reject") in ("cost", "least_cost"):
-        return Step("Check the costs: at these, no answer is worth its risk. If they are right, add experts.")
+    if result.traits.reject in ("cost", "least_cost"):
+        return Step(
+            "Check the costs: at these, hardly any answer is worth its risk. If they are right, add experts."
+        )
     return Step("Loosen the `reject` rule, or check that the experts answer on these samples.")
 
 
@@ -117,16 +119,17 @@ def _beaten(result: Evaluation, subject: Subject) -> Iterator[Step]:
 
 def _cascade(result: Evaluation, subject: Subject) -> Iterator[Step]:
     own = result.cascade
-    if "prices" in result.model and "foreign" not in result.model and result.excess_cost is not None:
+    if result.traits.unused_prices and not result.traits.needs_everyone and result.excess_cost is not None:
         words = "The experts' prices are not used. To ask each only where it is worth its price"
         yield subject.change(words, "cascade: auto", "--cascade", "auto")
-    if own and own["total_cost"] is not None and own["ask_all"]["total_cost"] < own["total_cost"] - 1e-9:
+    asking_all = own["ask_all"]["total_cost"] if own else None
+    if own and asking_all is not None and asking_all < own["total_cost"] - verdicts.ROUNDING:
         words = "Asking every expert is cheaper here. Unless a budget forbids it, do without the cascade"
         yield subject.change(words, "cascade: null", "--cascade", "null")
 
 
 def _costs(result: Evaluation, subject: Subject) -> Iterator[Step]:
-    saving, rule = verdicts.saving(result), verdicts.rule_name(result, "reject")
+    saving, rule = verdicts.saving(result), result.traits.reject
     if result.excess_cost is None:
         aim = "To send doubtful samples to a person" if rule == "none" else "To see whether rejecting pays"
         words = f"{aim}, give your own gain for a right answer and costs of a reject and an error"
@@ -137,9 +140,9 @@ def _costs(result: Evaluation, subject: Subject) -> Iterator[Step]:
 
 
 def _foreign(result: Evaluation, subject: Subject) -> Iterator[Step]:
-    if "foreign" in result.model and not result.foreign:
+    if result.traits.guard and not result.foreign:
         yield Step("Test the guard: evaluate again with `--foreign TABLE`, a table of samples of no class.")
-    elif "foreign" not in result.model and result.foreign and result.foreign["far"]:
+    elif not result.traits.guard and result.foreign and result.foreign["far"]:
         yield Step("To turn more foreign samples away, fit the spec with a guard:", ["foreign: auto"])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from mes.arrays import Floats
 from mes.comparison.results import Comparison, Entry
 from mes.errors import MesError
-from mes.metrics.results import Estimate, Evaluation
+from mes.metrics.results import Evaluation
 
 Scored = Evaluation | Comparison
 
@@ -21,11 +21,6 @@ def evaluation_of(result: Scored) -> Evaluation:
             "compare with test rows."
         )
     return found
-
-
-def is_open(result: Evaluation | Estimate) -> bool:
-    """Whether the answers come from no list. Only then does a model's summary have a line on its classes."""
-    return "classes" in result.model
 
 
 def comparison_of(result: Comparison) -> Comparison:

@@ -1,8 +1,9 @@
 """The judgements on an evaluation that both its conclusion and the next steps rest on."""
 
-from mes.metrics.results import Estimate, Evaluation
+from mes.metrics.results import Evaluation
 
 ROUNDING = 1e-9
+_NEARLY_ALL = 0.98
 
 
 def lead(result: Evaluation) -> float:
@@ -26,7 +27,7 @@ def errors(result: Evaluation) -> int:
 
 def class_costs(result: Evaluation) -> dict[str, float]:
     """Each expert's excess cost, if costs differ by class. Accuracy is then not what the model aims at."""
-    return (result.expert_costs or {}) if "label" in result.model else {}
+    return (result.expert_costs or {}) if result.traits.costs_by_class else {}
 
 
 def better_expert(result: Evaluation) -> str | None:
@@ -72,10 +73,6 @@ def guarantee_is_in_doubt(result: Evaluation) -> bool:
     return bool(result.audit and result.audit["max_error"] and result.audit["guarantee_holds"] is None)
 
 
-def only_rejects_are_checked(result: Estimate) -> bool:
-    return "cannot tell" in (result.warning or "")
-
-
-def rule_name(result: Evaluation | Estimate, step: str) -> str:
-    """The rule of a step of the model, such as `reject`; empty where the model has no such step."""
-    return result.model.get(step, "").partition(". ")[0]
+def accepts_next_to_nothing(result: Evaluation) -> bool:
+    """Whether the model saves next to nothing against sending every sample to a person."""
+    return result.accepted_error is None or result.reject_rate > _NEARLY_ALL

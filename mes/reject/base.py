@@ -76,6 +76,20 @@ class Selector(Rule, ABC):
         return
 
 
+class Capped(Selector):
+    """A rule that caps a share, such as that of the rejects, and needs no labels to do so."""
+
+    needs_labels: ClassVar[bool] = False
+
+    @abstractmethod
+    def tighten(self, trial: Trial) -> None:
+        """Move the fitted threshold, if that is needed to keep the cap on these rows too."""
+
+    def missed(self, trial: Trial) -> str:
+        """Why the cap cannot be kept on these rows; empty if it is."""
+        return ""
+
+
 class Rejector(Selector):
     """Decides which samples go to a person."""
 

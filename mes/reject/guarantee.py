@@ -66,12 +66,21 @@ class Guarantee(Threshold):
             )
         return threshold
 
-    def aim(self, trial: Trial) -> None:
+    def aim(self, *trials: Trial) -> None:
         """Without any promise, take the threshold at which these rows' own error is `max_error`."""
-        scores, wrong = trial.ranked(self.score(trial.belief)), trial.belief.decided != trial.y
-        thresholds, (excess,) = sweep(scores, trial.weight * (wrong - self.max_error))
-        self.threshold_ = float(thresholds[np.argmax(excess[-1] - excess <= 0)])
-        self.thresholds_ = np.full(len(trial.classes), self.threshold_)
+        scores = np.concatenate([trial.ranked(self.score(trial.belief)) for trial in trials])
+        decided = np.concatenate([trial.belief.decided for trial in trials])
+        wrong = decided != np.concatenate([trial.y for trial in trials])
+        excess = np.concatenate([trial.weight for trial in trials]) * (wrong - self.max_error)
+
+        def lowest_within(rows: Bools) -> float:
+            thresholds, (rejected,) = sweep(scores[rows], excess[rows])
+            return float(thresholds[np.argmax(rejected[-1] - rejected <= 0)])
+
+        self.threshold_ = lowest_within(np.ones(len(scores), bool))
+        self.thresholds_ = np.full(len(trials[0].classes), self.threshold_)
+        for code in np.unique(decided) if self.per_class else ():
+            self.thresholds_[code] = lowest_within(decided == code)
         self.basis_, self.certified_, self.withdrawn_ = "", True, True
 
     def _search_by_class(self, trial: Trial) -> float:

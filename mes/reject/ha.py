@@ -1,21 +1,18 @@
 """The optimum class-selective rule of Ha (1996), section 2.3."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from mes.arrays import TIE, Bools
 from mes.errors import OptionError
-from mes.reject.base import CALIBRATE_DOC, CandidateRule, Trial, with_winner
+from mes.reject.base import CALIBRATE_DOC, CandidateRule, Capped, Trial, with_winner
 from mes.reliability import Belief
 from mes.utils.rule import option
 from mes.utils.ties import above, sweep
 
 
-class Ha(CandidateRule):
+class Ha(CandidateRule, Capped):
     """Keeps every class whose posterior is above t, or the best class where there is none (eq. 20)."""
 
-    needs_labels: ClassVar[bool] = False
     t: float | None = option(default=None, ge=0, le=0.5, doc="The posterior that a candidate must exceed.")
     mean_classes: float | None = option(
         default=None, ge=1, doc="In place of t: the largest mean length of the list, on out-of-fold rows."
@@ -31,14 +28,19 @@ class Ha(CandidateRule):
             raise OptionError("ha takes either t or mean_classes: write {rule: ha, t: 0.1}.")
 
     def fit(self, trial: Trial) -> None:
+        self.log_t_ = self._log_t(trial)
+
+    def tighten(self, trial: Trial) -> None:
+        self.log_t_ = max(self.log_t_, self._log_t(trial))
+
+    def _log_t(self, trial: Trial) -> float:
         if self.mean_classes is None:
-            self.log_t_ = float(np.log(self.t)) if self.t else -np.inf
-            return
+            return float(np.log(self.t)) if self.t else -np.inf
         logs = trial.belief.log_posteriors
         extra = ~with_winner(np.zeros(logs.shape, bool), trial.belief)
         thresholds, (dropped,) = sweep(logs[extra], np.broadcast_to(trial.weight, logs.shape)[extra])
         mean = 1 + (dropped[-1] - dropped) / trial.weight.sum()
-        self.log_t_ = float(min(thresholds[np.argmax(mean <= self.mean_classes + TIE)], np.log(0.5)))
+        return float(min(thresholds[np.argmax(mean <= self.mean_classes + TIE)], np.log(0.5)))
 
     def select(self, belief: Belief) -> Bools:
         return with_winner(above(belief.log_posteriors, self.log_t_), belief)

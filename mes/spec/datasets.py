@@ -1,6 +1,5 @@
 """The samples that a spec names, with their labels, groups and weights."""
 
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,8 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from mes.arrays import Array, Floats, Ints
-from mes.classes import UNKNOWN, Classes, occurring, spelling
+from mes.arrays import Floats, Ints
+from mes.classes import occurring
 from mes.errors import MesError, OptionError, warn
 from mes.samples import Categories, Samples, folded
 from mes.spec.keys import TABLE_KEYS, Data
@@ -20,7 +19,6 @@ from mes.tables.selecting import wanted_values
 from mes.utils.folds import hold_out
 from mes.utils.rule import resolve, under
 from mes.validation.alignment import check_alignment
-from mes.validation.panel import Panel
 from mes.validation.truth import counted_rows, read_groups, read_labels, read_weights
 
 
@@ -34,6 +32,8 @@ class Dataset:
     """The array type of the labels, where they came as an array."""
     test_share: bool = False
     """Whether these rows were split off at random, and so may hold a class that the fitting rows lack."""
+    label_column: str | None = None
+    """Where the labels were read from, if from the samples."""
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -45,8 +45,9 @@ class Dataset:
         def column(name: str | None) -> str | None:
             return samples.lookup(name) if name else None
 
-        if y is None and (found := column(data.label)):
-            y = samples.categories(found)
+        if label_column := column(data.label) if y is None else None:
+            _warn_of_decisions(samples, label_column)
+            y = samples.categories(label_column)
         if groups is None and (found := column(data.group)):
             groups = samples.categories(found)
         if weight is None and (found := column(data.weight)):
@@ -56,17 +57,15 @@ class Dataset:
         )
         labels, dtype = read_labels(y, len(samples))
         named = None if groups is None else read_labels(groups, len(samples), "groups")[0]
-        return cls(samples, labels, read_weights(weight, len(samples), samples.where), named, dtype)
+        weight = read_weights(weight, len(samples), samples.where)
+        return cls(samples, labels, weight, named, dtype, label_column=label_column)
+
+    def where_label(self, row: int) -> str:
+        """The place of a row's true label, which a join may have brought from another file."""
+        return self.samples.where(row, self.label_column)
 
     def group_codes(self) -> Ints | None:
         return read_groups(self.groups, len(self), self.samples.where)
-
-    def group_hashes(self) -> Ints | None:
-        """A number for each row's group that is the same in any batch."""
-        if self.groups is None:
-            return None
-        hashes = [zlib.crc32(spelling(name).encode(errors="replace")) for name in self.groups.values]
-        return np.array([*hashes, 0])[self.groups.codes]
 
     def take(self, rows: Ints) -> Self:
         groups = self.groups and Categories(self.groups.values, self.groups.codes[rows])
@@ -74,24 +73,23 @@ class Dataset:
         samples, weight = self.samples.take(rows), self.weight[rows]
         return replace(self, samples=samples, labels=labels, weight=weight, groups=groups)
 
-    def unknown_labels(self, classes: Classes) -> list[Any]:
-        """The test share's true labels that are no class."""
-        labels = self.labels.values if self.test_share else []
-        return [label for label in labels if classes.code(label, quiet=True) == UNKNOWN]
-
-    def truth(self, panel: Panel) -> Array:
-        """As `Panel.truth`, with −1 for a row of one of `unknown_labels`."""
-        classes = panel.classes
-        if self.unknown_labels(classes):
-            return np.array([*map(classes.code, self.labels.values), len(classes)])[self.labels.codes]
-        return panel.truth(self.labels, self.samples.where)
-
     def counted(self, data: Data) -> Self:
         """Where the weights are counts, each row that many times."""
         if not data.counts or (self.weight == 1).all():
             return self
         repeated = self.take(counted_rows(self.weight, self.samples.where))
         return replace(repeated, weight=np.ones(len(repeated)))
+
+
+def _warn_of_decisions(samples: Samples, label_column: str) -> None:
+    """`mes predict` writes a column `label` too, beside some that no table of true labels has."""
+    names = {folded(name.rpartition(".")[2]) for name in samples.names}
+    if folded(label_column.rpartition(".")[2]) == "label" and {"rejected", "reason", "reliability"} <= names:
+        warn(
+            f"{samples.origin}: the column {label_column!r} looks like the model's own decisions, as `mes "
+            "predict` wrote them, and is read as the truth. Unless people have corrected it, and emptied "
+            "the cells that they did not check, give their labels in its place."
+        )
 
 
 @dataclass(frozen=True)

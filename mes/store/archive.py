@@ -13,7 +13,7 @@ from typing import Any
 from mes.errors import MesError
 from mes.system.files import atomic
 
-FORMAT = 2
+FORMAT = 3
 HEADER = "mes.json"
 MAX_BYTES = 2 << 30
 MAX_JSON_BYTES = 128 << 20

@@ -60,6 +60,16 @@ declared: Callable[[type], dict[str, tuple[dataclasses.Field[Any], Any]]] = func
 """Each option's field and type, for a class of rule."""
 
 
+def stated_options(rule: Rule) -> dict[str, Any]:
+    """The options that are not at their defaults."""
+    defaults = {name: field.default for name, (field, _) in declared(type(rule)).items()}
+    return {
+        name: value
+        for name, value in rule.options().items()
+        if type(value) is not type(defaults[name]) or value != defaults[name]
+    }
+
+
 def _conforms(value: Any, hint: Any) -> bool:
     origin, args = get_origin(hint), get_args(hint)
     if origin in (Union, types.UnionType):
@@ -109,7 +119,8 @@ def path_of(thing: Any) -> str:
     if isinstance(thing, str):
         return thing
     named = thing if hasattr(thing, "__qualname__") else type(thing)
-    return f"{named.__module__}:{named.__qualname__}"
+    owner = getattr(named, "__objclass__", named)  # a built-in method, such as str.lower, has no module
+    return f"{owner.__module__}:{named.__qualname__}"
 
 
 R = TypeVar("R", bound=Rule)

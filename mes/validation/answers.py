@@ -136,9 +136,35 @@ def header_of(values: Any, key: Any = "") -> Any:
     return name if name and not name.isdecimal() else None
 
 
+def _from_records(records: list[Any]) -> dict[Any, Any]:
+    """One mapping a sample, as one column an expert. An expert that a record lacks gives no answer there."""
+    for row, record in enumerate(records):
+        if not isinstance(record, Mapping):
+            raise MesError(f"row {row} is no mapping, and row 0 is. Give every sample as a record.")
+    keys = dict.fromkeys(key for record in records for key in record)
+    return {key: _from_cells([record.get(key) for record in records]) for key in keys}
+
+
+def _from_cells(cells: list[Any]) -> Any:
+    """Each cell is a label, a pair (label, confidence), values in class order or by class, or None."""
+    like = next((cell for cell in cells if isinstance(cell, list | tuple | np.ndarray | Mapping)), None)
+    if like is None:
+        return cells
+    if isinstance(like, tuple) and len(like) == 2:
+        pairs = [cell if isinstance(cell, tuple) else (cell, None) for cell in cells]
+        return LabelsWithConfidence(*(as_array(list(part)) for part in zip(*pairs, strict=True)))
+    if isinstance(like, Mapping):
+        by_class = [cell if isinstance(cell, Mapping) else {} for cell in cells]
+        classes = list(dict.fromkeys(label for cell in by_class for label in cell))
+        return ClassValues(as_array([[cell.get(label) for label in classes] for cell in by_class]), classes)
+    return [[np.nan] * len(like) if cell is None else cell for cell in cells]
+
+
 def collect(outputs: Any, **others: Any) -> Answers:
     """Accept any of the documented forms of outputs. `others` are labels and the like for the same rows."""
     check_alignment({"outputs": outputs, **others})
+    if isinstance(outputs, list) and outputs and isinstance(outputs[0], Mapping):
+        outputs = _from_records(outputs)
     if isinstance(outputs, Mapping) or hasattr(outputs, "columns"):
         keys = column_keys(outputs)
         if not keys or len(set(map(str, keys))) < len(keys):

@@ -80,7 +80,7 @@ def test_descriptors_get_light_ink_whatever_the_paper(tmp_path):
     for expert in ({"estimator": GaussianNB(), "steps": ["experts.BM"]}, make_pipeline(BM(), GaussianNB())):
         for paths in (FILES, [tmp_path / file.name for file in FILES]):
             ensemble = fitted({"bm": expert}, paths)
-            own = ensemble._model.experts["bm"].view_.of(ensemble._samples(paths))
+            own = ensemble.model_.experts["bm"].view_.of(ensemble.model_.read(paths))
             np.testing.assert_allclose(BM().transform(own), wanted, atol=0.005)
 
 

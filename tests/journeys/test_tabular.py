@@ -256,7 +256,7 @@ def test_own_code_gets_an_array_unless_it_needs_names(tmp_path):
         assert [met for met in MET if met != wanted] == []
         MET.clear()
         for source in sources(NEW, tmp_path / "new"):
-            ensemble._model.experts["m"].raw_answers(ensemble._samples(source), "m")
+            ensemble.model_.experts["m"].raw_answers(ensemble.model_.read(source), "m")
         assert [wanted] * 5 == MET
 
 

@@ -46,7 +46,7 @@ def test_a_search_reaches_experts_rules_and_costs_through_a_pipeline():
     )
     best, scaled = search.best_estimator_[-1], StandardScaler().fit_transform(X)
     assert len(set(search.cv_results_["mean_test_score"])) == 2
-    assert best.ensemble_._model.experts["knn"].model_.n_neighbors == 60
+    assert best.ensemble_.model_.experts["knn"].model_.n_neighbors == 60
     assert (best.costs.error, classifier.costs.error, best.ensemble_.summary()["combiner"]) == (
         20,
         18,

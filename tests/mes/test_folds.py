@@ -46,7 +46,7 @@ def test_no_group_is_on_both_sides_of_any_split(reject):
 def test_a_split_of_one_fold_keeps_its_groups_whole():
     groups = np.arange(120) // 4
     ensemble = mes.Ensemble({"a": {"column": "a"}}).fit({"a": groups % 2}, groups % 2, groups=groups)
-    data = ensemble._ready().record.data
+    data = ensemble.model_.record.data
     fold = data.take(np.flatnonzero(data.folds == 0))
     shared = [set(fold.groups[known]) & set(fold.groups[new]) for known, new in fold.splits()]
     assert shared == [set()] * 3

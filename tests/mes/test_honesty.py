@@ -8,11 +8,12 @@ import pytest
 
 import mes
 from benchmarks.simulate import label_experts, posterior_experts
+from mes.beliefs.cross_fitting import out_of_fold
+from mes.beliefs.expert_calibration import cross_calibrated
 from mes.combine import COMBINERS
 from mes.comparison import ranking, runs
 from mes.comparison.intervals import CostDifference
-from mes.engine.cross_fitting import out_of_fold
-from mes.engine.expert_calibration import cross_calibrated
+from mes.engine.retuning import reserved_rows
 from tests.simulation import COSTS, write_csv
 
 pytestmark = pytest.mark.filterwarnings("ignore::mes.MesWarning")
@@ -34,7 +35,7 @@ def spoilt(data, rows):
 
 @pytest.mark.parametrize("name", [name for name in COMBINERS.rules if name != "auto"])
 def test_a_folds_own_labels_do_not_reach_its_belief(name):
-    data = mes.Ensemble(ALL, combiner=name).fit(*table(100, 0))._ready().record.data
+    data = mes.Ensemble(ALL, combiner=name).fit(*table(100, 0)).model_.record.data
     own = np.flatnonzero(data.folds == 0)
     beliefs = []
     for rows in (data, spoilt(data, own)):
@@ -46,7 +47,7 @@ def test_a_folds_own_labels_do_not_reach_its_belief(name):
 def test_a_folds_own_labels_do_not_reach_its_calibration():
     columns, y = table(100, 0)
     experts = {"ocr": {"column": "e0", "confidence": "sure"}}
-    model = mes.Ensemble(experts).fit(columns | {"sure": np.linspace(0, 1, 100)}, y)._ready()
+    model = mes.Ensemble(experts).fit(columns | {"sure": np.linspace(0, 1, 100)}, y).model_
     data = model.record.data
     own = data.folds == 0
     first, second = (
@@ -72,7 +73,7 @@ def test_the_rows_of_a_promise_calibrate_no_expert():
     ensemble = mes.Ensemble(soft_experts(calibrate=True), reject=GUARANTEE)
     groups = np.arange(200) // 2
     wanted = ensemble.fit(columns, y, groups=groups).posteriors(columns)
-    ensemble.fit(columns, np.where(ensemble._reserved(), (y + 1) % 3, y), groups=groups)
+    ensemble.fit(columns, np.where(reserved_rows(ensemble.model_), (y + 1) % 3, y), groups=groups)
     np.testing.assert_array_equal(ensemble.posteriors(columns), wanted)
 
 
@@ -89,7 +90,7 @@ def test_the_rows_of_a_promise_fit_nothing_else(options):
     (columns, y), groups = table(400, 0, 6), np.arange(400) // 4
     rules = {"costs": COSTS, "candidates": {"rule": "conformal", "coverage": 0.9}} | options
     ensemble = mes.Ensemble(ALL, **rules).fit(columns, y, groups=groups)
-    held = ensemble._reserved()
+    held = reserved_rows(ensemble.model_)
     assert not set(groups[held]) & set(groups[~held])
     assert "50 independent groups of 200" in ensemble.summary()["candidates"]
     misled = mes.Ensemble(ALL, **rules).fit(columns, np.where(held, (y + 1) % 3, y), groups=groups)
@@ -102,7 +103,9 @@ def test_the_rows_of_a_promise_fit_nothing_else(options):
 def test_the_rows_of_a_promise_choose_no_combiner(start):
     (columns, y), groups = table(600, 0), np.arange(600) // 2
     ensemble = mes.Ensemble(ALL, combiner=start, costs=COSTS, reject=GUARANTEE).fit(columns, y, groups=groups)
-    misled = ensemble.__sklearn_clone__().fit(columns, np.where(ensemble._reserved(), 0, y), groups=groups)
+    misled = ensemble.__sklearn_clone__().fit(
+        columns, np.where(reserved_rows(ensemble.model_), 0, y), groups=groups
+    )
     first, second = (mes.compare(one, combiners=["bayes", "majority"]) for one in (ensemble, misled))
     assert [entry.out_of_fold for entry in first.ranking] == [entry.out_of_fold for entry in second.ranking]
     retuned = ensemble.retune(combiner="majority")
@@ -144,7 +147,7 @@ class TestTestShare:
         return mes.Ensemble(ALL, data=data, costs=COSTS, candidates={"rule": "top_n", "n": 2}).fit()
 
     def test_it_splits_no_group(self, ensemble):
-        tables = ensemble._tables()
+        tables = ensemble.recipe.tables
         train, test = (
             set(part.samples.numbers(["writer"]).ravel()) for part in (tables.train(), tables.test())
         )
@@ -152,7 +155,7 @@ class TestTestShare:
 
     def test_its_labels_make_no_classes_and_count_as_errors_or_rejects(self, ensemble):
         assert len(ensemble.classes_) == 3 + 60
-        with pytest.warns(mes.MesWarning, match="only the test share has the true label"):
+        with pytest.warns(mes.MesWarning, match="knows no such class as the true label"):
             result = ensemble.evaluate()
         assert result.n == 80
         assert 0.4 < result.zero_reject_accuracy <= 0.5
@@ -231,7 +234,7 @@ class TestCompare:
 
     @pytest.mark.parametrize(("rule", "calibrate"), [("mean", True), ("decision_templates", False)])
     def test_no_belief_has_met_the_labels_that_score_it(self, rule, calibrate):
-        model = mes.Ensemble(soft_experts(calibrate=calibrate)).fit(*overconfident(100, 0))._ready()
+        model = mes.Ensemble(soft_experts(calibrate=calibrate)).fit(*overconfident(100, 0)).model_
         data, own = model.record.data, model.record.data.folds == 0
 
         def run(known, test):
@@ -242,7 +245,7 @@ class TestCompare:
         np.testing.assert_array_equal(run(data, misled).test.support, honest.test.support)
 
     def test_each_fold_is_recalibrated_by_the_others(self):
-        data = mes.Ensemble(soft_experts()).fit(*overconfident(600, 0))._ready().record.data
+        data = mes.Ensemble(soft_experts()).fit(*overconfident(600, 0)).model_.record.data
         run, own = runs.run(COMBINERS.build("product"), [None, None], data, None, True), data.folds == 0
         costs = mes.Costs(reject=3, error=18, matrix={0: {1: 50}})
         first, second = (

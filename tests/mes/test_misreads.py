@@ -110,7 +110,8 @@ def test_a_shuffled_frame_and_its_own_column_get_none():
     labels, y = label_experts(60, 2, 2)
     frame = pd.DataFrame({"a": labels[:, 0], "b": labels[:, 1], "y": y}).sample(frac=1, random_state=0)
     with warnings.catch_warnings(action="error"):
-        assert mes.Engine().fit(frame[["a", "b"]], frame.y).evaluate(frame[["a", "b"]], frame.y).n == 60
+        known, new = frame[:40], frame[40:]
+        assert mes.Engine().fit(known[["a", "b"]], known.y).evaluate(new[["a", "b"]], new.y).n == 20
 
 
 @pytest.mark.parametrize(

@@ -124,10 +124,10 @@ def test_the_table_of_decisions_equals_the_general_path():
     labels, truth = label_experts(2000, 4)
     labels[np.random.default_rng(0).random(labels.shape) < 0.3] = -1
     engine = mes.Engine(costs=COSTS, missing=-1, candidates={"rule": "ha", "t": 0.1}).fit(labels, truth)
-    assert engine._decider.table is not None
+    assert engine.model_.decider.table is not None
     from_table = engine.decide(labels)
-    engine._decider = dataclasses.replace(engine._decider)
-    vars(engine._decider)["table"] = None
+    engine._model = dataclasses.replace(engine.model_, decider=dataclasses.replace(engine.model_.decider))
+    vars(engine.model_.decider)["table"] = None
     assert_same(from_table, engine.decide(labels))
 
 

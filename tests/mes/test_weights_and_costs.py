@@ -51,7 +51,7 @@ def test_a_heavy_row_is_left_out_whole(combiner):
 def test_leaving_a_weighted_sample_out_takes_all_of_its_weight():
     labels, y = label_experts(40, 1, 2)
     ensemble = mes.Ensemble({"a": {"column": "a"}})
-    data = ensemble.fit({"a": labels[:, 0]}, y, sample_weight=np.arange(40) + 1)._ready().record.data
+    data = ensemble.fit({"a": labels[:, 0]}, y, sample_weight=np.arange(40) + 1).model_.record.data
     part = data.take(np.arange(20, 40))
     assert part.weight.max() > 1
     np.testing.assert_array_equal(part.sample_weights(), part.weight)

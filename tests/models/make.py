@@ -1,11 +1,13 @@
 """Saved models that every later release must open. `python -m tests.models.make` adds the missing ones.
 
-Those that exist are never written again: they stand for files that users hold.
+Those of a released format are never written again: they stand for files that users hold. Name a model on
+the command line to save it in the newest format too, once its saved state has changed.
 """
 
 import contextlib
 import functools
 import json
+import sys
 import tempfile
 from pathlib import Path
 
@@ -27,6 +29,7 @@ RECORDED = {
     "net": {"columns": "net_{class}", "calibrate": True},
     "svm": {"columns": "svm_{class}", "output": "scores"},
 }
+PRICED = {name: expert | {"price": 0.1 * at} for at, (name, expert) in enumerate(RECORDED.items())}
 LINEAR = "sklearn.linear_model.LogisticRegression"
 
 
@@ -74,8 +77,7 @@ def recipes(folder):
     answers = {"a": RECORDED["a"], "ocr": RECORDED["ocr"]}
     for name in ("auto", "bayes"):
         yield f"open_{name}", {"combiner": name, "classes": "open", "match": "text", "experts": answers}
-    priced = {name: expert | {"price": 0.1 * at} for at, (name, expert) in enumerate(RECORDED.items())}
-    yield "cascade", {"combiner": "auto", "cascade": mes.cascade.Cascade(), "experts": priced}
+    yield "cascade", {"combiner": "auto", "cascade": mes.cascade.Cascade(), "experts": PRICED}
     X, y = blobs(seed=5)
     fitted = LogisticRegression().fit(X, NAMES[y])
     (folder / "net.onnx").write_bytes(to_onnx(fitted, X[:1].astype(np.float32)).SerializeToString())
@@ -127,6 +129,8 @@ def makers(folder):
     return found | {
         "engine": lambda: engine(combiner="auto", calibrate=["net"]),
         "engine_cascade": lambda: engine(prices={"ocr": 0.1, "net": 0.3}, cascade="auto"),
+        "engine_with_rows": lambda: engine(combiner="auto"),
+        "updated_cascade": lambda: updated(experts=PRICED, budget=0.2, foreign="auto"),
         "updated": updated,
         "updated_guarantee": lambda: updated(reject={"rule": "guarantee", "max_error": 0.3}),
         "retuned_guard": lambda: ensemble(foreign="threshold").retune(combiner="mean"),
@@ -142,9 +146,9 @@ def main():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         write_csv("train.csv", table(80, 0))
         for name, make in makers(Path(folder)).items():
-            if not (home / f"{name}.mes").exists():
+            if name in sys.argv[1:] or not any(home.parent.glob(f"format*/{name}.mes")):
                 model = make()
-                model.save(home / f"{name}.mes")
+                model.save(home / f"{name}.mes", **{"rows": True} if name.endswith("with_rows") else {})
                 (home / f"{name}.json").write_text(json.dumps(outcome(model)) + "\n")
 
 

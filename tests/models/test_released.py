@@ -7,7 +7,6 @@ from sklearn.linear_model import LogisticRegression
 import mes
 from mes.ensemble.saving import TYPES
 from mes.export import export_onnx
-from mes.store.archive import FORMAT
 from tests.mes.export.conftest import Exported
 from tests.models.make import HERE, outcome
 from tests.simulation import read_csv
@@ -43,8 +42,6 @@ def test_the_released_auto_still_exports_and_saves(tmp_path):
     exported.check(HERE / "samples.csv", exported.feed(table))
 
 
-def test_every_saved_type_is_in_a_model_of_the_current_format():
-    text = "".join(
-        zipfile.Path(path, "model.json").read_text() for path in HERE.glob(f"format{FORMAT}/*.mes")
-    )
+def test_every_saved_type_is_in_a_kept_model():
+    text = "".join(zipfile.Path(path, "model.json").read_text() for path in MODELS)
     assert [name for name in TYPES if f'"$": "{name}"' not in text] == [], "run: python -m tests.models.make"

@@ -10,7 +10,7 @@ from mes.metrics.results import Estimate, Evaluation
 from mes.presentation import verdicts
 from mes.presentation.cautions import promises
 from mes.presentation.next_steps import Subject, next_steps
-from mes.presentation.selection import accuracies, is_open
+from mes.presentation.selection import accuracies
 
 _MOST_EXPERTS = 30
 
@@ -24,8 +24,10 @@ def show_evaluation(result: Evaluation | Estimate, subject: Subject, details: bo
     else:
         _show_measures(result, details)
     say("The model", bold=True)
-    promised = promises(result.model)
-    show_model({step: words for step, words in result.model.items() if step not in promised}, details)
+    promised = promises(result)
+    show_model(
+        {step: words for step, words in result.model.items() if step not in promised}, result.traits, details
+    )
     if not details:
         say("\n--details adds the fitted weights and the papers' measures.")
 
@@ -123,7 +125,7 @@ def _paper_measures(result: Evaluation) -> list[str]:
     lines.append(
         f"AURC {result.aurc:.3g}, AUGRC {result.augrc:.3g}, calibration error {result.calibration_error:.2%}."
     )
-    if is_open(result):
+    if result.traits.open_answers:
         lines.append(f"Some expert was right on {figure(result.any_expert_right)} of the samples.")
     if lists := result.candidates:
         failed = _failed_conditions(result)

@@ -1,18 +1,19 @@
 """A model's steps, in words."""
 
-import re
-
 from mes.cli.terminal import say_item
+from mes.metrics.results import Traits
 
 # Only what is known to need the papers is left out, so that no rule's promise or warning can be lost.
-_WEIGHTS = re.compile(r"(?<=^auto)\. Blends .*|(?<=^weighted_bayes)\. Exponents: .*", re.DOTALL)
+_LISTS_WEIGHTS = ("auto", "weighted_bayes")
 
 
-def show_model(summary: dict[str, str], details: bool) -> None:
+def show_model(summary: dict[str, str], traits: Traits, details: bool) -> None:
     for step, words in summary.items():
         if details or step != "reliability":
-            say_item(f"{step}: {words if details else _in_brief(words)}", marker="")
+            say_item(f"{step}: {words if details else _in_brief(step, words, traits)}", marker="")
 
 
-def _in_brief(words: str) -> str:
-    return _WEIGHTS.sub("", words).replace("where ψ >", "where the reliability is above")
+def _in_brief(step: str, words: str, traits: Traits) -> str:
+    if step == "combiner" and traits.combiner in _LISTS_WEIGHTS and not traits.open_answers:
+        return traits.combiner
+    return words.replace("where ψ >", "where the reliability is above")

@@ -24,8 +24,8 @@ def show_cautions(result: Evaluation | Estimate, details: bool) -> None:
         for finding in drift_findings(result.drift):
             say_item(finding)
         say()
-    if promised := promises(result.model):
-        show_model(promised, details)
+    if promised := promises(result):
+        show_model(promised, result.traits, details)
         say()
     if finding := audit_finding(result):
         say(f"{finding}\n")

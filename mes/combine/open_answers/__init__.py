@@ -1,5 +1,6 @@
 """The combiners for answers that come from no list. Their weights are shared by all of a row's classes."""
 
+from mes.combine import COMBINERS
 from mes.combine.auto import Auto
 from mes.combine.base import Combiner
 from mes.combine.bayes import Bayes
@@ -16,6 +17,8 @@ def for_open_answers(combiner: Combiner, name: str) -> Combiner:
     """The rule that stands for `combiner`, which the spec calls `name`."""
     if isinstance(combiner, Majority | WeightedVote | OpenAuto | OpenBayes):
         return combiner
+    if type(combiner) not in COMBINERS.rules.values():
+        return combiner  # a user's own rule gets each row's answers as its classes
     if type(combiner) is Auto:
         return OpenAuto()
     if type(combiner) is Bayes:

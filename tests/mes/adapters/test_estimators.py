@@ -123,7 +123,7 @@ def test_each_expert_gets_its_own_view(tmp_path):
 def test_a_sparse_matrix_of_a_million_columns_stays_as_it_is():
     X = scipy.sparse.csr_array((np.ones(30), (np.arange(30), 999_999 - np.arange(30) % 2)), (30, 10**6))
     ensemble = mes.Ensemble({"nb": MultinomialNB(), "keeper": Keeper()}, cv=2).fit(X, np.arange(30) % 2)
-    assert (ensemble._model.experts["keeper"].model_.met_ != X).nnz == 0
+    assert (ensemble.model_.experts["keeper"].model_.met_ != X).nnz == 0
     assert (ensemble.decide(X).label == np.arange(30) % 2).all()
 
 

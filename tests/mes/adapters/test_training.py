@@ -111,7 +111,7 @@ def test_the_unit_of_the_weights_changes_nothing(model):
 
     def learned(weight):
         ensemble = mes.Ensemble({"m": model}, cv=2).fit(X, y, sample_weight=weight)
-        return ensemble._model.experts["m"].model_.predict_proba(X)
+        return ensemble.model_.experts["m"].model_.predict_proba(X)
 
     np.testing.assert_array_equal(learned(weight), learned(weight / len(y)))
     np.testing.assert_array_equal(learned(None), learned(np.full(len(y), 1 / len(y))))
@@ -152,7 +152,7 @@ def test_inner_splitters_get_the_groups(model):
     X, y = grouped()
     ensemble = mes.Ensemble({"m": model}, cv=2).fit(X, y, groups=X[:, -1])
     assert len(MET) >= 9
-    assert "GroupKFold" in repr(ensemble._model.experts["m"].model_)
+    assert "GroupKFold" in repr(ensemble.model_.experts["m"].model_)
 
 
 @pytest.mark.parametrize(

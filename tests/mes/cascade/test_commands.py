@@ -138,12 +138,10 @@ def test_evaluate_and_compare(model, cli):
     assert mes.compare(model, NEW, combiners=["bayes", "mean"]).ranking
 
 
-def test_export_and_a_guard_are_refused_by_name(model, tmp_path):
+def test_export_is_refused_by_name(model, tmp_path):
     pytest.importorskip("onnx")
     with pytest.raises(mes.MesError, match="cannot export a cascade"):
         export_onnx(model, tmp_path / "model.onnx")
-    with pytest.raises(mes.MesError, match=r"guard.*cascade"):
-        mes.Ensemble(table(9)[1], costs=COSTS, cascade="auto", foreign="auto")
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def test_silence_that_is_evidence_counts_unless_the_expert_was_not_asked():
     labels[(y == 1) & (np.arange(3000) % 10 > 0), 1] = -1
     engine = auto().fit(labels, y)
     assert engine.posteriors([[0, -1]])[0, 1] > 0.9
-    outputs = engine._fitted().panel.silence(2)
+    outputs = engine.model_.decider.panel.silence(2)
     outputs.labels[0] = 0
     unasked = outputs.asking(np.array([[True, True], [False, False]]))
     assert softmax(engine.combiner_.log_support(unasked), axis=0)[0, 0] == pytest.approx(0.7, abs=0.1)

@@ -62,7 +62,7 @@ def test_a_promise_is_checked_on_rows_that_no_expert_saw(grouped):
     X, y = grouped
     rule = {"rule": "guarantee", "max_error": 0.6}
     ensemble = mes.Ensemble({"spy": Spy()}, reject=rule).fit(X, y, groups=X[:, -1])
-    held = set(X[ensemble._model.record.held, -1])
+    held = set(X[ensemble.model_.record.held, -1])
     assert len(held) == 10
     assert not any(groups & held for groups, _ in FITS)
     assert "on 10 independent groups of 200 held-out rows" in ensemble.summary()["reject"]

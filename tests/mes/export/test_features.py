@@ -120,7 +120,7 @@ def test_trees_split_as_scikit_learn_does_at_a_threshold_and_at_nan(export):
         "stump": DecisionTreeClassifier(min_samples_split=500),
     }
     model, held = fitted(experts, gaps=0.1)
-    trees = [member.tree_ for member in model._ready().experts["forest"].model_.estimators_]
+    trees = [member.tree_ for member in model.model_.experts["forest"].model_.estimators_]
     cuts = np.concatenate([tree.threshold[(tree.feature >= 0) & (tree.threshold < 1e9)] for tree in trees])
     rows = np.concatenate((held, np.random.default_rng(0).choice(cuts, (2000, 5))))
     export(model).check(rows, {"features": rows})

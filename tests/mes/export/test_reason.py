@@ -24,8 +24,8 @@ def reasons(exported, feed):
 
 def rejecting_all(outputs, y, **options):
     engine = mes.Engine(reject={"rule": "reject_rate", "max_reject": 0.3}, cv=None, **options).fit(outputs, y)
-    engine._fitted().rejector.threshold_ = np.inf
-    vars(engine._fitted()).pop("table", None)
+    engine.model_.decider.rejector.threshold_ = np.inf
+    vars(engine.model_.decider).pop("table", None)
     return engine
 
 

@@ -48,13 +48,15 @@ def both_samples(export, recorded, kinds, count=3, **options):
 def test_each_combiner_under_each_operator(export, recorded, combiner, panel):
     outputs, y, feed, stated = recorded(PANELS[panel])
     engine = mes.Engine(combiner=combiner, kinds=stated, cv=None).fit(outputs, y)
-    decider = engine._fitted()
+    decider = engine.model_.decider
     belief = decider.believe(read_all(decider.panel, collect(outputs)))
     for operator in OPERATORS:
         # One fit serves all the operators. The threshold is put on a score that rows really have.
         scores = belief.under(operator).score[belief.eligible]
         decider.rejector.threshold_ = np.quantile(scores, 0.5, method="lower")
-        engine._decider = dataclasses.replace(decider, operator=operator)
+        engine._model = dataclasses.replace(
+            engine.model_, decider=dataclasses.replace(decider, operator=operator)
+        )
         export(engine).check(outputs, feed)
 
 
@@ -177,7 +179,7 @@ def test_fillers(export, recorded, filler):
     outputs["scores0"][outputs["scores0"] == -5] = filler
     feed["confidence1_confidence"][::7] = filler
     engine = mes.Engine(kinds=stated, costs=COSTS).fit(outputs, y)
-    assert engine._fitted().calibrators[0].widest_ < 100
+    assert engine.model_.decider.calibrators[0].widest_ < 100
     export(engine).check(outputs, feed)
 
 

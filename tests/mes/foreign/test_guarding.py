@@ -14,7 +14,7 @@ class Listener(mes.Guard):
 
 def lesson_of(experts, *data, options=None, **more):
     ensemble = mes.Ensemble(experts, foreign=Listener(), **(options or {})).fit(*data, **more)
-    return ensemble._ready().guard.lesson_
+    return ensemble.model_.guard.lesson_
 
 
 def assert_no_better_than_chance(lesson):
@@ -91,5 +91,5 @@ def test_a_threshold_on_posteriors_holds_where_the_engine_recalibrates_them():
     experts = {name: {"columns": f"{name}_{{class}}"} for name in "abcdef"}
     costs = {"correct": 1, "reject": 3, "error": 18}
     ensemble = mes.Ensemble(experts, reject="chow", costs=costs, foreign="threshold").fit(learn, y[:1000])
-    assert ensemble._ready().decider.recalibration
+    assert ensemble.model_.decider.recalibration
     assert (ensemble.decide(new).reason != "foreign").mean() == pytest.approx(0.9, abs=0.03)

@@ -9,7 +9,7 @@ from scipy.stats import ks_2samp
 
 import mes
 from mes.combine import COMBINERS
-from mes.ensemble import updating
+from mes.engine import updating
 from mes.monitoring.audit import _distance
 from mes.presentation.conclusion import conclude
 from tests.mes.cascade.worlds import SKILLS, cascade, excess_costs, some_rows, world
@@ -179,7 +179,7 @@ def test_an_update_wins_back_most_of_a_shift(kind):
     options = {"classes": "open"} if kind == "open" else {}
     model, (columns, truth) = fit(kind=kind, **options), table(3000, 1, AFTER, kind)
     later = table(5000, 2, AFTER, kind)
-    stale, ideal = cost(model, *later), cost(model._changed({}).fit(columns, truth), *later)
+    stale, ideal = cost(model, *later), cost(model.__sklearn_clone__().fit(columns, truth), *later)
     updated = model.update(columns, checked(model, columns, truth))
     assert stale - cost(updated, *later) > 2 / 3 * (stale - ideal) > 0
     assert cost(model, *later) == stale
@@ -192,7 +192,7 @@ def test_needless_updates_lose_little_and_stay_bounded(model, monkeypatch):
     for seed in (1, 2, 3):
         columns, truth = table(2000, seed)
         updated = updated.update(columns, checked(updated, columns, truth))
-        assert len(updated._ready().record.data) <= 1500
+        assert len(updated.model_.record.data) <= 1500
     assert cost(updated, *later) < 1.02 * cost(model, *later)
 
 
@@ -223,11 +223,6 @@ def test_rows_of_several_periods_make_no_exact_promise(model):
         reject={"rule": "guarantee", "max_error": 0.1}
     )
     assert promising.retune(combiner="weighted_bayes").summary()["caveat"] == promising.summary()["caveat"]
-
-
-def test_a_cascade_is_refused_by_name(model):
-    with pytest.raises(mes.MesError, match="cannot update a cascade"):
-        model.retune(prices={"vendor": 0.3}, cascade="auto").update(*table(100, 1))
 
 
 def test_dropping_an_expert_equals_never_having_it(model):

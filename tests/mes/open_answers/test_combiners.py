@@ -163,7 +163,7 @@ def test_the_out_of_fold_support_knows_nothing_of_its_rows():
     outputs, y = odd_forms(200, 0)
     experts = {name: {"column": name} for name in outputs}
     model = mes.Ensemble(experts, classes="open", combiner="majority", cv=2, n_jobs=1).fit(outputs, y)
-    data = model._ready().record.data
+    data = model.model_.record.data
     unseen, support = next(auto.OpenAuto().cross_fit(data))
     truth = data.truth.copy()
     truth[unseen] = data.outputs.open.keys[0, unseen]
@@ -180,7 +180,7 @@ def test_fitting_rows_can_be_decided_as_if_they_were_new():
         y, errors = rng.integers(10_000, 10_400, 600), rng.integers(10_000, 99_000, (2, 600))
         outputs = {f"e{at}": np.where(rng.random(600) < 0.6, y, errors[at]) for at in range(2)}
         model = mes.Ensemble({name: {"column": name} for name in outputs}, classes="open", combiner="auto")
-        return model.fit(outputs, y).combiner_, model._ready().record.data
+        return model.fit(outputs, y).combiner_, model.model_.record.data
 
     def sureness(rule, outputs):
         support = np.where(outputs.open.exists, rule.log_support(outputs), -np.inf)

@@ -93,7 +93,7 @@ def test_no_fold_splits_a_group():
     outputs, y = readers(200)
     groups, experts = np.arange(200) // 10, {name: {"column": name} for name in outputs}
     model = mes.Ensemble(experts, classes="open", combiner="bayes", n_jobs=1).fit(outputs, y, groups=groups)
-    assert not np.ptp(model._ready().record.data.folds.reshape(20, 10), axis=1).any()
+    assert not np.ptp(model.model_.record.data.folds.reshape(20, 10), axis=1).any()
 
 
 @pytest.mark.parametrize(
@@ -144,7 +144,7 @@ def test_a_closed_model_points_to_open_classes():
         closed.decide(by_expert(("1260", "1260")))
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*figures are optimistic")
 def test_an_answer_beyond_a_rows_sixteen_still_counts_for_its_expert():
     truth = np.array([f"true {row}" for row in range(40)])
     outputs = {f"e{at}": [f"guess {at}"] * 40 for at in range(19)}

@@ -63,7 +63,7 @@ def test_the_table_with_and_without_labels(grid, t, mean_classes, list_error, re
 def test_t_from_a_mean_number_of_classes_and_its_lead_over_top_n(grid):
     outputs, truth, weight = grid
     engine = fitted(grid, candidates={"rule": "ha", "mean_classes": 1.6318})
-    assert np.exp(engine._decider.candidates.log_t_) == pytest.approx(0.2, abs=0.005)
+    assert np.exp(engine.model_.decider.candidates.log_t_) == pytest.approx(0.2, abs=0.005)
     ha, top = (
         fitted(grid, candidates=rule).evaluate(outputs, truth, sample_weight=weight)
         for rule in ({"rule": "ha", "mean_classes": 2}, {"rule": "top_n", "n": 2})

@@ -3,11 +3,11 @@ from pathlib import Path
 
 import pytest
 
+from mes.metrics.results import Traits
 from mes.presentation.conclusion import conclude
 from mes.presentation.next_steps import Subject, next_steps
 
 SPEC, MODEL = Subject(Path("s.yaml"), False), Subject(Path("m.mes"), True, ["t.csv"], trust=True)
-BY_CLASS = {"label": "the class of least expected cost."}
 AUDIT = {
     "rejected": 5,
     "rejected_checked": 5,
@@ -30,7 +30,7 @@ def advice(result, subject=SPEC):
 
 
 def cascade(total):
-    everyone = {"mean_price": 0.3, "total_cost": 1.3}
+    everyone = {"mean_price": 0.3, "total_cost": 1.3, "zero_reject_accuracy": 0.9}
     prices = dict.fromkeys("abc", 0.1)
     return {
         "mean_price": 0.1,
@@ -61,10 +61,10 @@ def test_a_good_result_is_only_to_be_used(good):
         ({"effectiveness": -0.1}, MODEL, "mes retune m.mes --reject none -o m-retuned.mes"),
         ({"drift": ["x"]}, MODEL, "mes update m.mes t.csv -o m-updated.mes"),
         ({"drift": ["x"]}, SPEC, "`data.train`"),
-        ({"drift": ["x"], "model": {"cascade": "auto"}}, MODEL, "`data.train`"),
+        ({"drift": ["x"], "traits": Traits(cascade=True)}, MODEL, "mes update"),
         ({"cascade": cascade(1.4)}, SPEC, "cascade: null"),
         ({"audit": AUDIT}, MODEL, "Label more of the accepted"),
-        ({"model": {"foreign": "auto"}}, SPEC, "--foreign TABLE"),
+        ({"traits": Traits(guard=True)}, SPEC, "--foreign TABLE"),
         ({"foreign": {"far": 0.4}}, SPEC, "foreign: auto"),
     ],
 )
@@ -73,15 +73,15 @@ def test_the_first_step_follows_from_the_result(good, changes, subject, words):
 
 
 @pytest.mark.parametrize(
-    ("rule", "words"), [("guarantee. An error", "`max_error`"), ("cost", "the costs"), ("chow", "Loosen")]
+    ("rule", "words"), [("guarantee", "`max_error`"), ("cost", "the costs"), ("chow", "Loosen")]
 )
 def test_a_model_that_rejects_everything_is_not_to_be_used(good, rule, words):
-    said = advice(replace(good, accepted_error=None, model={"reject": rule}))
+    said = advice(replace(good, accepted_error=None, traits=Traits(reject=rule)))
     assert words in said
     assert "predict" not in said
 
 
-@pytest.mark.parametrize("changes", [{"model": BY_CLASS}, {"cascade": cascade(1.1)}])
+@pytest.mark.parametrize("changes", [{"traits": Traits(costs_by_class=True)}, {"cascade": cascade(1.1)}])
 def test_where_accuracy_is_not_the_aim_an_expert_wins_only_by_its_cost(good, changes):
     dearer = replace(good, zero_reject_accuracy=0.7, expert_costs={"a": 5, "b": 4, "c": 3}, **changes)
     assert "alone" not in advice(dearer) + conclude(dearer).headline

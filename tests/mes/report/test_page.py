@@ -70,7 +70,7 @@ def test_many_experts_and_classes_make_a_modest_page(make, page):
     assert sum(label.startswith("worker") for label in labels(written.drawings["Agreement"])) == 30
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*figures are optimistic")
 def test_one_flawless_expert(make, page):
     y = np.arange(500) % 2
     written = page(make.scored({"only": y}, y, costs=make.costs).result)

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from mes.arrays import Ints
+from mes.beliefs.expert_calibration import Calibrators, calibrated, cross_calibrated, fit_calibrators
+from mes.beliefs.forming import believe
 from mes.combine.base import Combiner, Support
-from mes.engine.decider import believe
-from mes.engine.expert_calibration import Calibrators, calibrated, cross_calibrated, fit_calibrators
 from mes.outputs import Labelled, Outputs
 from mes.reliability import Belief
 from mes.utils.blocks import block_rows, blocks

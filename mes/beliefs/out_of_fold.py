@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from mes.arrays import Floats
+from mes.beliefs.forming import adjusted
+from mes.beliefs.recalibration import Recalibration
 from mes.combine import Combiner
 from mes.costs import Losses
-from mes.engine.decider import adjusted
-from mes.engine.recalibration import Recalibration
 from mes.errors import warn
 from mes.outputs import Labelled, Outputs
 from mes.reject.base import Selector, Trial

@@ -1,7 +1,6 @@
-"""`mes check`: everything that can be known about a spec short of training on all its rows."""
+"""Everything that can be known about a spec short of training on all its rows."""
 
 import dataclasses
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,14 @@ import numpy as np
 from mes.adapters import Expert
 from mes.adapters.computed import Computed
 from mes.adapters.estimator import Trained
+from mes.engine.batch import scored_truth, unknown_labels
 from mes.engine.fit_inputs import read_all
 from mes.engine.fitting import checked_losses
-from mes.ensemble import Ensemble
 from mes.ensemble.dry_run import try_out
 from mes.ensemble.fitting import Plan, Prepared, answers_of, find_panel, training_rows
-from mes.ensemble.guard_fitting import guard_view
-from mes.ensemble.scoring import for_test_rows
-from mes.foreign import GUARDS
+from mes.ensemble.guard_fitting import guarding_for
+from mes.ensemble.model import ignoring_unknown_answers
+from mes.ensemble.recipe import Recipe
 from mes.samples import Samples
 from mes.spec.datasets import Dataset, Tables
 from mes.tables import Table
@@ -24,21 +23,22 @@ from mes.validation.answers import Answers, ClassValues
 from mes.validation.panel import Panel
 
 
-def check_spec(path: Path, trust: bool) -> dict[str, Any]:
-    ensemble = Ensemble.from_yaml(path, trust=trust)
-    with ensemble._placed():
-        plan, tables = ensemble._plan(), ensemble._tables()
-        prepared = ensemble._prepare(plan, tables)
+def check(recipe: Recipe) -> dict[str, Any]:
+    """How the spec's data and experts are read; whatever is wrong with them is raised."""
+    with recipe.home.placed():
+        plan, tables = recipe.plan(), recipe.tables
+        prepared = recipe.prepare(plan)
         panel = _read_fitting_rows(plan, prepared)
         checked_losses(plan.settings, panel.classes)
-        if ensemble.foreign is not None:
-            guard_view(GUARDS.build(ensemble.foreign), prepared)
+        guarding_for(plan, prepared)
         test = tables.test() if tables.has_test() else None
         parts = _parts(prepared, tables, test)
         _read_other_rows(prepared, panel, test, parts)
-        for dataset in (prepared.fitting, *([] if test is None else [test])):
-            dataset.truth(panel)
-            dataset.group_codes()
+        panel.truth(prepared.fitting.labels, prepared.fitting.where_label)
+        prepared.fitting.group_codes()
+        if test is not None:
+            scored_truth(test.labels, panel, test.where_label, test.test_share)
+            test.group_codes()
         _try_trained(plan, prepared, [samples for key, samples in parts.items() if key != "train"])
     return _facts(prepared, panel, parts)
 
@@ -66,11 +66,9 @@ def _read_other_rows(
     prepared: Prepared, panel: Panel, test: Dataset | None, parts: dict[str, Samples]
 ) -> None:
     if test is not None:
-        _read(
-            dataclasses.replace(prepared, experts=for_test_rows(prepared.experts, test, panel)),
-            panel,
-            test.samples,
-        )
+        is_strange = unknown_labels(test.labels, panel)
+        experts = ignoring_unknown_answers(prepared.experts) if is_strange else prepared.experts
+        _read(dataclasses.replace(prepared, experts=experts), panel, test.samples)
     for key in ("foreign", "foreign_test"):
         if key in parts:
             _read(prepared, panel, parts[key])

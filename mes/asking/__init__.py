@@ -1,0 +1,1 @@
+"""Where the experts' answers come from, and how they are gathered for some rows."""

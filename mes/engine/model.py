@@ -1,0 +1,103 @@
+"""A fitted model: its steps, the rows that it keeps, and where its answers come from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from mes.asking.source import AnswerSource, ArraySource
+from mes.decision import Decision
+from mes.engine import path
+from mes.engine.batch import Batch
+from mes.engine.decider import Decider
+from mes.engine.description import describe, traits_of
+from mes.engine.path import Observer
+from mes.engine.record import Record
+from mes.errors import MesError, suggestion
+from mes.metrics.results import Traits
+from mes.monitoring.marks import audit_marks, check_share
+from mes.validation.answers import collect
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """The model of an `Engine`, whose answers are arrays. That of an `Ensemble` brings its own experts."""
+
+    decider: Decider
+    record: Record | None = None
+    """None where the model was saved without its rows."""
+    update: str = ""
+    """What the last update did, in words."""
+
+    def source(self, samples: Any) -> AnswerSource:
+        """The answers to samples, in any form that the user may give them."""
+        return ArraySource(collect(samples), self.decider.panel)
+
+    def batch(self, samples: Any, y: Any = None, groups: Any = None, weight: Any = None) -> Batch:
+        """Samples with their true labels, groups and weights."""
+        answers = collect(samples, y=y, groups=groups, sample_weight=weight)
+        return Batch.of(ArraySource(answers, self.decider.panel), y, groups, weight)
+
+    def decide(
+        self,
+        source: AnswerSource,
+        *,
+        audit: float | None = None,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        observer: Observer | None = None,
+    ) -> Decision:
+        """One decision a row, with a share `audit` of the accepted ones marked for checking."""
+        if audit is None:
+            return path.decide(self.decider, source, n_jobs, observer)
+        check_share(audit, seed)
+        decision = path.decide(self.decider, source, n_jobs, observer)
+        labels_only = not (self.decider.panel.soft_kinds or self.decider.is_open)
+        marks = audit_marks(source.fingerprints(np.arange(source.count)), audit, seed, labels_only)
+        return replace(decision, audit=marks & ~decision.rejected)
+
+    def kept_rows(self) -> Record:
+        """The record, for work that cannot do without it."""
+        if self.record is None:
+            raise MesError(
+                "this Engine was saved without its fitting rows, which retune and update learn from. Fit it "
+                "again, and save it with `rows=True`."
+            )
+        return self.record
+
+    def refitted(self, decider: Decider, record: Record, update: str = "") -> Self:
+        """This model with other fitted steps."""
+        _ = decider.table  # built now, so that the first decision is as quick as any other
+        return replace(self, decider=decider, record=record, update=update)
+
+    def without(self, dropped: Sequence[str]) -> Self:
+        """This model without some experts. Its steps must be fitted again before it can decide."""
+        panel = self.decider.panel
+        for name in dropped:
+            if name not in panel.names:
+                raise MesError(f"there is no expert {name!r} to drop. {suggestion(name, panel.names)}")
+        kinds = {
+            name: kind for name, kind in zip(panel.names, panel.kinds, strict=True) if name not in dropped
+        }
+        if not kinds:
+            raise MesError("that drops every expert. Keep at least one.")
+        panel = replace(panel, names=tuple(kinds), kinds=tuple(kinds.values()))
+        record = self.kept_rows().only(panel.names)
+        return replace(self, decider=replace(self.decider, panel=panel), record=record)
+
+    def traits(self) -> Traits:
+        """Which features the model has."""
+        return traits_of(self.decider)
+
+    def summary(self) -> dict[str, str]:
+        """Each step's rule and what it learned, in words."""
+        words = describe(self.decider)
+        if self.traits().unused_prices:
+            words["prices"] = "not used. Without a cascade, every expert is asked about every sample."
+        if self.update:
+            words["update"] = self.update
+        return words
+
+
+AnyModel = TypeVar("AnyModel", bound=Model)

@@ -1,0 +1,188 @@
+"""Combiner, reliability and reject rule, on experts' outputs."""
+
+import dataclasses
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from mes.arrays import Floats
+from mes.asking.source import ArraySource
+from mes.costs import Costs
+from mes.decision import Decision
+from mes.engine.explanation import Explanation
+from mes.engine.fit_inputs import labelled, read_all, usable_rows
+from mes.engine.model import Model
+from mes.engine.record import Record
+from mes.engine.retuning import tune
+from mes.engine.scoring import evaluate
+from mes.engine.settings import ENGINE_KEYS, ENGINE_ONLY_KEYS, Settings, check_jobs, matcher_for
+from mes.errors import MesError
+from mes.facade.fitted import Fitted
+from mes.metrics.results import Estimate, Evaluation
+from mes.monitoring.overlap import labelled_rows
+from mes.validation.answers import collect
+from mes.validation.detection import detect_panel
+from mes.validation.truth import code_labels, counted_rows, read_groups, read_labels, read_weights
+
+
+class Engine(Fitted[Model]):
+    """Turns several experts' outputs into one decision, and rejects where that is cheaper.
+
+    The options take the values of the spec's keys, or rule objects. `outputs` is (n, M) labels, (n, M, K)
+    posteriors, a list of records, or a mapping or data frame from each expert's name to its (n,) labels,
+    (n, K) posteriors or pair (labels, confidences). They must come from rows that the experts were not
+    trained on. With `classes="open"` the answers are text that comes from no list.
+
+    >>> outputs = [["a", "a", "b"], ["b", "b", "b"], ["a", "b", "a"], ["b", "b", "a"]] * 5
+    >>> engine = Engine().fit(outputs, ["a", "b", "a", "b"] * 5)
+    >>> decision = engine.decide([["a", None, "a"], [None, None, None]])
+    >>> decision.label[0].item(), decision.reason.tolist()
+    ('a', ['', 'no_evidence'])
+    """
+
+    counts = False
+    prices: Mapping[str, float] | None = None
+    match: str | Callable[[str], Any] = "exact"
+
+    def __init__(
+        self,
+        *,
+        combiner: Any = "bayes",
+        reliability: str = "auto",
+        reject: Any = None,
+        candidates: Any = None,
+        costs: Costs | Mapping[str, Any] | None = None,
+        classes: Sequence[Any] | str | None = None,
+        match: str | Callable[[str], Any] = "exact",
+        kinds: Mapping[str, str] | str | None = None,
+        calibrate: bool | Sequence[str] = False,
+        missing: Any = None,
+        counts: bool = False,
+        prices: Mapping[str, float] | None = None,
+        cascade: Any = None,
+        budget: float | None = None,
+        cv: int | None = 5,
+        seed: int = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.combiner, self.reliability, self.reject = combiner, reliability, reject
+        self.candidates, self.costs, self.calibrate = candidates, costs, calibrate
+        self.classes, self.kinds, self.missing, self.counts = classes, kinds, missing, counts
+        self.match, self.cv, self.seed, self.n_jobs = match, cv, seed, n_jobs
+        self.prices, self.cascade, self.budget = prices, cascade, budget
+        self._fitted_settings()
+
+    def _fitted_settings(self) -> Settings:
+        check_jobs(self.n_jobs)
+        keys = (*ENGINE_KEYS, "calibrate", "counts", "prices")
+        settings = Settings.parse(**{key: getattr(self, key) for key in keys})
+        return settings.for_open_answers() if matcher_for(self.classes, self.match) else settings
+
+    def _change_experts(self, dropped: Sequence[str], prices: Mapping[str, float]) -> None:
+        def kept(by_expert: Mapping[Any, Any]) -> dict[str, Any]:
+            return {str(name): value for name, value in by_expert.items() if str(name) not in dropped}
+
+        self.prices = kept({**(self.prices or {}), **prices}) or None
+        if isinstance(self.kinds, Mapping):
+            self.kinds = kept(self.kinds)
+        if not isinstance(self.calibrate, bool):
+            self.calibrate = [name for name in self.calibrate if str(name) not in dropped]
+
+    def fit(self, outputs: Any, y: Any = None, *, groups: Any = None, sample_weight: Any = None) -> Self:
+        """Learn the combiner, and the thresholds on out-of-fold rows. No split goes through a group."""
+        settings = self._fitted_settings()
+        answers = collect(outputs, y=y, groups=groups, sample_weight=sample_weight)
+        if not answers.count:
+            raise MesError("outputs has no rows. Give some labelled rows to fit on.")
+        labels, dtype = read_labels(y, answers.count)
+        weight = read_weights(sample_weight, answers.count, answers.where)
+        group = read_groups(groups, answers.count, answers.where)
+        stated: dict[str, Any] = {"classes": self.classes, "kinds": self.kinds, "missing": self.missing}
+        stated["matcher"] = matcher_for(self.classes, self.match)
+        panel = detect_panel(answers, labels.values, dtype=dtype, raw=settings.rejector().reads_raw, **stated)
+        truth, codes = panel.truth(labels, answers.where), code_labels(labels, panel.classes, answers.where)
+        coded = read_all(panel, answers, self.n_jobs)
+        rows = usable_rows(codes, weight, panel.classes, settings, answers.where)
+        if settings.counts:
+            rows, weight = counted_rows(weight, answers.where, rows), np.ones(len(weight))
+        if rows is not None:
+            coded, truth, weight = coded.take(rows), truth[rows], weight[rows]
+            group = None if group is None else group[rows]
+        data = labelled(coded, truth, weight, group, panel, settings)
+        learned = labelled_rows(ArraySource(answers, panel), labels)
+        record = Record(data, held=None, trained_on=False, learned=(learned,))
+        self._model = Model(decider=tune(settings, panel, record), record=record)
+        return self
+
+    def decide(self, outputs: Any, *, audit: float | None = None, seed: int = 0) -> Decision:
+        """Decide each row.
+
+        Parameters
+        ----------
+        outputs : array, mapping, data frame or list of records
+            The experts' outputs, in the form that they had at fitting. Under a cascade, None or NaN from an
+            expert that answered every fitting row is an answer that has not been bought yet.
+        audit : float, optional
+            The share of the accepted rows to mark in `Decision.audit`, for people to check.
+        seed : int
+            With `audit`: another seed marks other rows.
+
+        Returns
+        -------
+        Decision
+        """
+        return self._decide(outputs, audit, seed)
+
+    def posteriors(self, outputs: Any) -> Floats:
+        """(n, K) combined posteriors, in the order of `classes_`."""
+        return self._posteriors(outputs)
+
+    def evaluate(self, outputs: Any, y: Any, *, groups: Any = None, sample_weight: Any = None) -> Evaluation:
+        """Score the decisions on labelled rows that took no part in fitting."""
+        return evaluate(self.model_, [self.model_.batch(outputs, y, groups, sample_weight)])
+
+    def estimate(self, outputs: Any, *, groups: Any = None, sample_weight: Any = None) -> Estimate:
+        """The error rate to expect on these rows, from the posteriors alone."""
+        return self._estimate(outputs, groups, sample_weight)
+
+    def explain(self, outputs: Any) -> list[Explanation]:
+        """For each row: what each expert said and counted for, and why it is accepted or rejected."""
+        return self._explain(outputs)
+
+    def update(self, outputs: Any, y: Any, *, groups: Any = None, sample_weight: Any = None) -> Self:
+        """Learn from a period in use, and bring every rule to its target on that period.
+
+        Parameters
+        ----------
+        outputs : array, mapping, data frame or list of records
+            The experts' outputs on all the period's rows. Under a cascade, the checked rows need every
+            expert's answer.
+        y : array of shape (n,)
+            The true labels, with None where nobody checked a row. The checked ones among the accepted rows
+            must be a random share, such as `decide` marks with `audit`.
+        groups, sample_weight : arrays of shape (n,), optional
+            As for `fit`.
+
+        Returns
+        -------
+        Engine
+            A copy. Its `summary()["update"]` says what gain is expected.
+        """
+        return self._update(outputs, y, groups, sample_weight)
+
+    def save(self, path: str | os.PathLike[str], *, rows: bool = False) -> None:
+        """Write the fitted engine as one file, which `mes.load` opens.
+
+        Parameters
+        ----------
+        path : str or path
+            If writing fails, an earlier file of this name stays whole.
+        rows : bool
+            Whether the file holds the fitting rows' outputs and labels, which `retune` and `update` need.
+        """
+        from mes.facade import saving  # only those who save wait for the libraries behind it
+
+        model = dataclasses.replace(self.model_, record=self.model_.kept_rows() if rows else None)
+        saving.save(path, model, {key: getattr(self, key) for key in (*ENGINE_KEYS, *ENGINE_ONLY_KEYS)})

@@ -1,0 +1,169 @@
+"""What a fitted Engine and a fitted Ensemble both do."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, ClassVar, Generic, Self
+
+from mes.arrays import Array, Floats
+from mes.cascade.rule import checked_prices, prices_in_order
+from mes.combine import Combiner
+from mes.decision import Decision
+from mes.engine import path
+from mes.engine.estimation import estimate
+from mes.engine.explanation import Explanation, explain
+from mes.engine.model import AnyModel
+from mes.engine.retuning import retuned
+from mes.engine.settings import Settings
+from mes.engine.updating import updated
+from mes.errors import MesError, suggestion
+from mes.metrics.results import Estimate
+from mes.reject import Rejector
+
+
+class NotFitted(MesError, AttributeError):
+    """Also an AttributeError, so that `hasattr(model, "classes_")` tells whether a model is fitted."""
+
+
+class Fitted(ABC, Generic[AnyModel]):
+    """The two differ in their options, and in where their models' answers come from.
+
+    Each has its own names for the samples, so each wraps the methods that take some.
+    """
+
+    _RETUNED: ClassVar[tuple[str, ...]] = (
+        *("combiner", "reliability", "reject", "candidates", "costs"),
+        *("cascade", "budget", "prices", "drop"),
+    )
+    _model: AnyModel | None = None
+    cascade: Any = None
+    budget: float | None = None
+    n_jobs: int | None
+
+    @property
+    def model_(self) -> AnyModel:
+        """All that was fitted, for the tools of `mes`. Its inner layout may change between releases."""
+        if self._model is None:
+            raise NotFitted(f"this {type(self).__name__} is not fitted yet. Call fit first.")
+        return self._model
+
+    @property
+    def classes_(self) -> Array:
+        """The classes, in the order of every per-class column. Of equal classes the first wins.
+
+        Open answers have none.
+        """
+        return self.model_.decider.panel.class_names
+
+    @property
+    def experts_(self) -> tuple[str, ...]:
+        """The experts' names."""
+        return self.model_.decider.panel.names
+
+    @property
+    def combiner_(self) -> Combiner:
+        """The fitted combiner."""
+        return self.model_.decider.combiner
+
+    @property
+    def reliability_(self) -> str:
+        """The operator in use; for `auto`, the one that was chosen."""
+        return self.model_.decider.operator
+
+    @property
+    def rejector_(self) -> Rejector:
+        """The fitted reject rule."""
+        return self.model_.decider.rejector
+
+    @property
+    def threshold_(self) -> float | None:
+        """σ, or None for a rule that has no threshold."""
+        return self.rejector_.sigma
+
+    def summary(self) -> dict[str, str]:
+        """Each step's rule and what it learned, in words; promises and their assumptions included."""
+        return self.model_.summary()
+
+    def retune(self, **changes: Any) -> Self:
+        """Fit the rules again under other settings, on the rows that the model keeps.
+
+        No expert is asked or trained, and no guard. After an `update`, each target is met on its period.
+
+        Parameters
+        ----------
+        **changes
+            New values of `costs`, `reject`, `candidates`, `reliability`, `combiner`, `cascade` or `budget`;
+            `prices`, a mapping with the experts whose price changes; and `drop`, the names of experts to do
+            without.
+
+        Returns
+        -------
+        Engine or Ensemble
+            A copy. This model stays as it is.
+        """
+        for key in changes:
+            if key not in self._RETUNED:
+                raise MesError(f"retune cannot change {key!r}. {suggestion(key, self._RETUNED)}")
+        dropped = _names(changes.pop("drop", ()))
+        prices = checked_prices(changes.pop("prices", None))
+        other = self._with_options(self._with_budget(changes))
+        if dropped:
+            other._model = self.model_.without(dropped)
+        prices_in_order(prices, other.experts_)
+        other._change_experts(dropped, prices)
+        picks = "combiner" in changes or "reliability" in changes
+        with self._importing():
+            other._model = retuned(other.model_, other._fitted_settings(), picks)
+        return other
+
+    def _with_budget(self, changes: dict[str, Any]) -> dict[str, Any]:
+        """A budget starts a cascade, and goes with its cascade. Taking it away leaves the cascade."""
+        if "budget" not in changes:
+            return changes | ({"budget": None} if "cascade" in changes else {})
+        has_cascade = changes.get("cascade", self.cascade) not in (None, "none")
+        had_budget_alone = "cascade" not in changes and self.budget is not None
+        stays = has_cascade or had_budget_alone or changes["budget"] is not None
+        cascade = {"rule": "auto", "budget": changes["budget"]} if stays else None
+        return changes | {"cascade": cascade}
+
+    def _with_options(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with these options."""
+        other = copy.copy(self)
+        vars(other).update(changes)
+        return other
+
+    def _importing(self) -> AbstractContextManager[None]:
+        """While the user's own rules may be imported."""
+        return nullcontext()
+
+    @abstractmethod
+    def _change_experts(self, dropped: Sequence[str], prices: Mapping[str, float]) -> None:
+        """Make the options describe a model without the `dropped` experts, and with these prices."""
+
+    @abstractmethod
+    def _fitted_settings(self) -> Settings:
+        """The options, as the rules that the fitted model would be fitted with again."""
+
+    def _decide(self, samples: Any, audit: float | None, seed: int) -> Decision:
+        model = self.model_
+        return model.decide(model.source(samples), audit=audit, seed=seed, n_jobs=self.n_jobs)
+
+    def _posteriors(self, samples: Any) -> Floats:
+        return path.posteriors(self.model_.decider, self.model_.source(samples), self.n_jobs)
+
+    def _estimate(self, samples: Any, groups: Any, weight: Any) -> Estimate:
+        return estimate(self.model_, [self.model_.batch(samples, None, groups, weight)])
+
+    def _explain(self, samples: Any) -> list[Explanation]:
+        return explain(self.model_.decider, self.model_.source(samples))
+
+    def _update(self, samples: Any, y: Any, groups: Any, weight: Any) -> Self:
+        other, period = self._with_options({}), self.model_.batch(samples, y, groups, weight)
+        with self._importing():
+            other._model = updated(self.model_, other._fitted_settings(), period)
+        return other
+
+
+def _names(given: str | Sequence[Any]) -> list[str]:
+    return [given] if isinstance(given, str) else list(map(str, given))

@@ -1,0 +1,54 @@
+"""An Engine and an Ensemble with the same features, behind one way of calling them."""
+
+from dataclasses import dataclass, replace
+
+import mes
+from tests.mes.life_cycle.world import COSTS, columns, outputs
+
+_ARGUMENTS = {"group": "groups", "weight": "sample_weight"}
+
+
+@dataclass(frozen=True)
+class Facade:
+    model: object
+    roles: dict
+
+    @property
+    def is_engine(self):
+        return isinstance(self.model, mes.Engine)
+
+    def samples(self, table):
+        if self.is_engine:
+            return outputs(table, getattr(self.model, "experts_", ("a", "b", "c")))
+        return {name: column for name, column in table.items() if name != "truth"}
+
+    def learn(self, method, table, y):
+        """Call `fit`, `update` or `evaluate`."""
+        roles = self.roles if self.is_engine else {}
+        arguments = {_ARGUMENTS[role]: table[column] for role, column in roles.items()}
+        return getattr(self.model, method)(self.samples(table), y, **arguments)
+
+    def decide(self, table, **arguments):
+        return self.model.decide(self.samples(table), **arguments)
+
+    def becoming(self, model):
+        return replace(self, model=model)
+
+    def reloaded(self, path):
+        self.model.save(path, **({"rows": True} if self.is_engine else {}))
+        return self.becoming(mes.load(path))
+
+
+def facades(features):
+    """Functions that each make an unfitted facade with these features; the Ensemble's comes first."""
+    options, prices, roles = {"costs": COSTS}, {}, {}
+    for feature in features:
+        options, prices, roles = options | feature.options, prices | feature.prices, roles | feature.roles
+
+    def ensemble():
+        return Facade(mes.Ensemble(columns(**prices), data={"id": "id"} | roles, **options), roles)
+
+    def engine():
+        return Facade(mes.Engine(prices=prices, **options), roles)
+
+    return [ensemble] if any(feature.ensemble_only for feature in features) else [ensemble, engine]

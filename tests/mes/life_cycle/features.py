@@ -1,0 +1,84 @@
+"""Every feature, as what it adds to a model. A new feature gets an entry here, and so meets all others."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tests.mes.life_cycle.world import COSTS
+
+
+@dataclass(frozen=True)
+class Feature:
+    slot: str = ""
+    """Features with the same slot set the same option, and make no pair."""
+    options: dict = field(default_factory=dict)
+    """For both facades."""
+    prices: dict = field(default_factory=dict)
+    roles: dict = field(default_factory=dict)
+    """By the key of `data`, the column that it names. An Engine gets that column as an argument."""
+    ensemble_only: bool = False
+    holds: Callable | None = None
+    """Asserts the feature's target, given the model, its decisions on a period, and that period."""
+
+
+def _mean(values, table):
+    return np.average(values, weights=table.get("importance"))
+
+
+def _listed(decision, model, table):
+    names = model.classes_[None] if decision.answers is None else decision.answers
+    is_true = names == table["truth"][:, None]
+    if decision.answers is not None:
+        is_true[:, -1] = ~is_true.any(axis=1)  # the entry for "none of them"
+    return (decision.candidates & is_true).any(axis=1)
+
+
+def _rejects_a_tenth(model, decision, table):
+    assert 0.05 < _mean(decision.rejected & (decision.reason != "foreign"), table) < 0.135
+
+
+def _errs_little(model, decision, table):
+    wrong = (decision.label != table["truth"]) & ~decision.rejected
+    promised = "withdrawn" not in model.summary().get("caveat", "")
+    assert _mean(wrong, table) <= (0.055 if promised else 0.075) * _mean(~decision.rejected, table)
+
+
+def _keeps_its_budget(model, decision, table):
+    assert _mean(decision.price, table) < 0.11
+
+
+def _lists_few(model, decision, table):
+    assert 1.1 < _mean(decision.candidates.sum(axis=1), table) < 1.36
+
+
+def _covers(model, decision, table):
+    assert _mean(_listed(decision, model, table), table) > 0.92
+
+
+FEATURES = {
+    "auto": Feature("combiner", {"combiner": "auto"}),
+    "costs_by_class": Feature("costs", {"costs": COSTS | {"matrix": {"ant": {"bee": 40}}}}),
+    "reject_rate": Feature(
+        "reject", {"reject": {"rule": "reject_rate", "max_reject": 0.1}}, holds=_rejects_a_tenth
+    ),
+    "guarantee": Feature("reject", {"reject": {"rule": "guarantee", "max_error": 0.05}}, holds=_errs_little),
+    "mean_classes": Feature(
+        "candidates", {"candidates": {"rule": "ha", "mean_classes": 1.3}}, holds=_lists_few
+    ),
+    "coverage": Feature("candidates", {"candidates": {"rule": "conformal", "coverage": 0.95}}, holds=_covers),
+    "cascade": Feature("cascade", {"cascade": "auto"}, prices={"c": 0.4}),
+    "budget": Feature("cascade", {"budget": 0.1}, prices={"c": 0.4}, holds=_keeps_its_budget),
+    "open_answers": Feature(options={"classes": "open"}),
+    "groups": Feature(roles={"group": "writer"}),
+    "weights": Feature(roles={"weight": "importance"}),
+    "guard": Feature(
+        options={"foreign": {"rule": "auto", "features": ["height", "width"]}}, ensemble_only=True
+    ),
+}
+
+REFUSED = {
+    ("costs_by_class", "open_answers"): "a cost by class needs a list of classes",
+    ("guard", "open_answers"): "a guard needs a list of classes",
+}
+"""The pairs that cannot go together, in alphabetical order, and what their refusal says."""
