@@ -79,9 +79,7 @@ def test_a_target_that_is_the_right_answers_text(cli):
         yield {"target": f"So {row}-{true}", "arguments": prompts} | likelihoods(answer)
 
     truth = harness_run("results", 0, worded)
-    refused = cli("init", "work", "--from", "results")
-    assert (refused.code, "--label right_choice" in refused.err) == (2, True), refused.err
-    start(cli, "results", "--label", "right_choice")
+    assert "label: 'right_choice'" in start(cli, "results").prose
     skills = enumerate(MODELS.items(), 1)
     right = {model: np.mean(answers(truth, skill, 4, [0, at]) == truth) for at, (model, skill) in skills}
     assert cli("evaluate", "m.mes", "results", "--json").json["experts"] == pytest.approx(right)

@@ -7,9 +7,21 @@ import numpy as np
 
 from mes.classes import ordered
 from mes.errors import MesError
-from mes.spec.guess import harness, leaks, open_answers, recorded, roles, trained, unlabelled, votes
+from mes.spec.guess import (
+    fields,
+    grades,
+    harness,
+    leaks,
+    nested,
+    open_answers,
+    recorded,
+    roles,
+    trained,
+    unlabelled,
+    votes,
+)
 from mes.spec.guess.draft import Draft
-from mes.spec.guess.layouts import guess_layout
+from mes.spec.guess.layouts import Layout, guess_layout
 from mes.tables import Source, read
 
 _FEWEST_TO_SPLIT = 10
@@ -18,21 +30,62 @@ _NO_EXPERTS = "Check --label, or add the experts' files with --from."
 
 
 def guess_spec(sources: Sequence[Source], label: str | None, id: str | None) -> Draft:
-    sources, key, notes = guess_layout(sources, label, id)
-    table = read(sources, id=key, label=label)
-    if label is None and (label := harness.usual_truth(table)):
-        table = read(sources, id=key, label=label)
-        notes.append(f"The targets are worked solutions, and {label!r} is what follows their ####.")
+    layout = guess_layout(sources, label, id)
+    try:
+        draft = _with_roles(layout, label)
+        if draft.truth and (listed := nested.with_accepted_answers(draft)):
+            draft = _with_roles(layout._replace(sources=listed), label)
+        if draft.voters:
+            _from_votes(draft)
+        elif draft.truth:
+            _from_labelled(draft, layout.suspect)
+        else:
+            _from_unlabelled(draft)
+    except MesError as error:
+        raise MesError(" ".join([str(error), *layout.doubts])) from error
+    draft.notes += layout.doubts
+    draft.sources = list(nested.needed(draft))
+    return draft
+
+
+def _with_roles(layout: Layout, label: str | None) -> Draft:
+    """A draft that knows its id, any voters and any truth."""
+    notes, is_given = list(layout.notes), label is not None
+    table = read(layout.sources, id=layout.key, label=label)
+    if label is None and (label := harness.usual_truth(table, notes)):
+        table = read(layout.sources, id=layout.key, label=label)
     if not len(table):
         raise MesError(f"{table.origin} has no rows. Name a table with some.")
-    draft = Draft(sources, table, list(table.names), notes=[*table.guesses, *notes])
-    roles.find_id(draft, key)
+    draft = Draft(layout.sources, table, list(table.names), [*table.guesses, *notes], is_given)
+    roles.find_id(draft, layout.key)
     draft.leave_out(roles.unusable(draft), "empty, or neither text nor numbers")
-    if any(source.long for source in sources):
-        _from_votes(draft, label)
-    elif roles.find_truth(draft, label):
-        _from_labelled(draft)
-    elif open_answers.find_voters(draft):
+    votes.find_voters(draft)
+    roles.find_truth(draft, label)
+    return draft
+
+
+def _from_votes(draft: Draft) -> None:
+    if open_answers.votes_are_open(draft, draft.voters):
+        draft.rules["combiner"] = "auto" if draft.truth else "majority"
+    else:
+        votes.settle_odd_votes(draft)
+        is_mostly_labelled = draft.truth and 2 * draft.table.column(draft.truth).null_count <= len(
+            draft.table
+        )
+        draft.rules["combiner"] = "auto" if is_mostly_labelled else "dawid_skene"
+        draft.notes += (
+            [] if draft.truth else ["No column of true classes, so Dawid-Skene learns from the votes."]
+        )
+    if draft.truth:
+        _hold_out(draft)
+        roles.group_repeats(draft, None)
+    draft.leave_out(draft.rest, "no votes" if draft.truth else "no votes; if one is the truth, pass --label")
+
+
+def _from_unlabelled(draft: Draft) -> None:
+    unlabelled.leave_bookkeeping(draft)
+    fields.leave_other_fields(draft)
+    if open_answers.find_voters(draft):
         draft.rules["combiner"] = "majority"
         draft.notes.append(
             "No column of true answers, so they vote. If one is the truth, name it with --label."
@@ -40,36 +93,15 @@ def guess_spec(sources: Sequence[Source], label: str | None, id: str | None) -> 
         draft.leave_out(draft.rest, "no votes")
     else:
         unlabelled.find_voters(draft)
-    return draft
 
 
-def _from_votes(draft: Draft, label: str | None) -> None:
-    voters = votes.find_voters(draft)
-    has_truth = roles.find_truth(draft, label, by_place=False)
-    if open_answers.votes_are_open(draft, voters):
-        draft.rules["combiner"] = "auto" if has_truth else "majority"
-        if has_truth:
-            _hold_out(draft)
-    elif has_truth:
-        labelled = _hold_out(draft)
-        draft.rules["combiner"] = "auto" if 2 * labelled >= len(draft.table) else "dawid_skene"
-    else:
-        draft.rules["combiner"] = "dawid_skene"
-        draft.notes.append("No column of true classes, so Dawid-Skene learns from the votes.")
-    draft.leave_out(draft.rest, "no votes")
-
-
-def _from_labelled(draft: Draft) -> None:
+def _from_labelled(draft: Draft, suspect: str | None) -> None:
     if harness.is_log(draft.table):
         harness.find_models(draft)
-    elif open_answers.find_experts(draft, draft.rest):
-        roles.find_group_and_weight(draft)
-        draft.leave_out(draft.rest, "agrees with neither the truth nor an expert")
     else:
-        roles.find_classes(draft)
-        roles.find_group_and_weight(draft)
-        leaks.leave_copies(draft)
-        _find_experts(draft)
+        fields.leave_other_truths(draft)
+        _from_columns(draft)
+        grades.follow_grades(draft)
     if not draft.experts:
         raise MesError(
             f"{draft.table.origin} has no experts' answers or features beside {draft.truth!r}. "
@@ -77,6 +109,18 @@ def _from_labelled(draft: Draft) -> None:
         )
     draft.rules["combiner"] = "auto"
     _hold_out(draft)
+    roles.group_repeats(draft, suspect)
+
+
+def _from_columns(draft: Draft) -> None:
+    if open_answers.find_experts(draft, draft.rest):
+        roles.find_group_and_weight(draft)
+        draft.leave_out(draft.rest, "agrees with neither the truth nor an expert")
+    else:
+        roles.find_classes(draft)
+        roles.find_group_and_weight(draft)
+        leaks.leave_copies(draft)
+        _find_experts(draft)
 
 
 def _find_experts(draft: Draft) -> None:
@@ -101,8 +145,8 @@ def _find_experts(draft: Draft) -> None:
     )
 
 
-def _hold_out(draft: Draft) -> int:
-    """Keep a share for `evaluate`, and return the number of rows with a label."""
+def _hold_out(draft: Draft) -> None:
+    """Keep a share for `evaluate`."""
     values, codes = draft.table.categories(draft.truth)
     counts = np.bincount(codes[codes >= 0], minlength=1)
     if counts.sum() >= _FEWEST_TO_SPLIT:
@@ -110,4 +154,3 @@ def _hold_out(draft: Draft) -> int:
     # A rare class may fall wholly into that share, and still be among the experts' answers.
     if draft.classes is not None and (counts.min() < _RARE or len(draft.classes) > len(ordered(values))):
         draft.rules["classes"] = draft.classes.names.tolist()
-    return int(counts.sum())

@@ -16,6 +16,8 @@ from mes.tables import Source, Table
 from mes.tables.alignment import shared_columns
 
 ANSWER = r"(.*[\W_])?(label|answer|pred(iction|icted)?|class|vote|winner|decision|verdict|choice|judge?ment)"
+AGREEMENT = 0.1
+"""The least kappa of two columns that answer one question."""
 
 
 @dataclass
@@ -25,7 +27,10 @@ class Draft:
     rest: list[str]
     """The columns that have no role yet."""
     notes: list[str]
+    truth_is_given: bool
     truth: str = ""
+    voters: list[str] = field(default_factory=list)
+    """For votes in long form, the voters' columns."""
     classes: Classes | None = None
     data: dict[str, Any] = field(default_factory=dict)
     experts: dict[str, Any] = field(default_factory=dict)
@@ -46,6 +51,11 @@ class Draft:
     def own_name(self, name: str) -> str:
         """A column's name in its own file."""
         return self.table.column_origins[name].name
+
+    def columns_of(self, file: int) -> dict[str, str]:
+        """A file's columns under their own names, by its position among the table's origins."""
+        origins = self.table.column_origins
+        return {own.name: name for name, own in origins.items() if own.origin == file}
 
     def named(self, pattern: str, names: Iterable[str] | None = None) -> list[str]:
         """The columns, of those without a role, whose own names fit."""
@@ -82,6 +92,15 @@ class Draft:
         return [f"Not used: {listing(names, 30)} ({cause})." for cause, names in self.left_out.items()]
 
 
+def words(name: str) -> str:
+    """A name's words in lower case.
+
+    >>> words("_unit_id"), words("WorkerId"), words("Answer.pet")
+    ('unit id', 'worker id', 'answer pet')
+    """
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).casefold()
+
+
 def spelt_codes(table: Table, name: str, index: dict[str, int]) -> Ints:
     """A column as numbers that stand for its spellings in `index`, which grows; -1 is an empty cell."""
     values, codes = table.categories(name)
@@ -97,3 +116,13 @@ def kappa(one: Ints, other: Ints) -> float:
     size = max(one.max(), other.max()) + 1
     chance = np.bincount(one, minlength=size) / len(one) @ np.bincount(other, minlength=size) / len(one)
     return float((np.mean(one == other) - chance) / (1 - chance)) if chance < 1 else 0.0
+
+
+def agreement(table: Table, one: str, other: str) -> float:
+    """Cohen's kappa of two columns, whatever their letter case."""
+    index: dict[str, int] = {}
+    return kappa(spelt_codes(table, one, index), spelt_codes(table, other, index))
+
+
+def agree(table: Table, one: str, other: str) -> bool:
+    return agreement(table, one, other) > AGREEMENT

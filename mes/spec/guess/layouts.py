@@ -11,33 +11,46 @@ import pyarrow.compute as pc
 
 from mes.errors import listing
 from mes.samples import folded
-from mes.spec.guess import harness
+from mes.spec.guess import harness, nested
 from mes.spec.guess.draft import kappa, spelt_codes
+from mes.spec.guess.long_form import Votes, find_votes
 from mes.spec.guess.roles import TRUTHS, is_key
-from mes.spec.guess.votes import find_long
+from mes.spec.guess.rows_to_keep import rows_to_keep
 from mes.tables import Source, Table, parquet, partitions, read
 from mes.tables.alignment import could_be_id, looks_like_id
 from mes.tables.join import spellings
 from mes.tables.naming import last_setting, named_apart, same_name_groups
-from mes.tables.opening import format_of
+from mes.tables.opening import format_of, is_label_studio
 from mes.tables.saved_layout import separate_files
+from mes.tables.selecting import selected
 
 
 class File(NamedTuple):
     source: Source
     table: Table
+    suspect: Votes | None
+    """How the file could be read as votes, where it is not."""
 
     @property
     def columns(self) -> frozenset[str]:
         return frozenset(map(folded, self.table.names))
 
 
-def guess_layout(
-    sources: Sequence[Source], label: str | None, id: str | None
-) -> tuple[list[Source], str | None, list[str]]:
-    """The sources with their options, the column to join or pivot them on, and a line on each guess."""
+class Layout(NamedTuple):
+    sources: list[Source]
+    key: str | None
+    """The column to join or pivot them on."""
+    notes: list[str]
+    doubts: list[str]
+    """Words on the files that could be votes, and are not read so."""
+    suspect: str | None
+    """The task column of the first such file."""
+
+
+def guess_layout(sources: Sequence[Source], label: str | None, id: str | None) -> Layout:
     notes: list[str] = []
-    files = [_examine(file, label, id, notes) for source in sources for file in separate_files(source)]
+    separate = [file for source in sources for file in separate_files(source)]
+    files = [_examine(source, label, id, len(separate) == 1, notes) for source in separate]
     harness.refuse_several_tasks([file.source.path for file in files if harness.is_log(file.table)])
     key = id or _find_key(files)
     if key is not None and (id or not all(file.source.long for file in files)):
@@ -50,7 +63,15 @@ def guess_layout(
         else:
             stack.append(file)
     notes += [f"Stacked: {listing(f.source.path for f in stack)}." for stack in stacks if len(stack) > 1]
-    return _named([source for stack in stacks for source in _sources(stack)]), key, notes
+    suspects = [(file.source.path, file.suspect) for file in files if file.suspect]
+    doubts = [
+        f"{path} is read as one sample a row, but could have one vote a row: on the task {votes.task!r}, by "
+        f"the voter {votes.voter!r}, in {listing([votes.vote, *votes.others], 4)}. If so, pass "
+        f"{votes.option()}."
+        for path, votes in suspects
+    ]
+    stacked = _named([source for stack in stacks for source in _sources(stack)])
+    return Layout(stacked, key, notes, doubts, next((votes.task for _, votes in suspects), None))
 
 
 def _named(sources: list[Source]) -> list[Source]:
@@ -61,45 +82,63 @@ def _named(sources: list[Source]) -> list[Source]:
 
 
 def _sources(stack: list[File]) -> list[Source]:
+    """The first file of a stack has the options that hold for them all."""
     head, *below = (file.source for file in stack)
     where = next((file.source.where for file in stack if file.source.where), None)
-    rest = (dataclasses.replace(source, long=None, where=None, stack=True) for source in below)
-    return [dataclasses.replace(head, where=where), *rest]
+    nested = {name: mode for file in stack for name, mode in (file.source.nested or {}).items()}
+    rest = (dataclasses.replace(source, long=None, nested=None, where=None, stack=True) for source in below)
+    return [dataclasses.replace(head, nested=nested or None, where=where), *rest]
 
 
-def _examine(source: Source, label: str | None, id: str | None, notes: list[str]) -> File:
-    """Read a file, and guess its `long` and `where`."""
-    kind = format_of(source)
-    index = parquet.index_name(partitions(source)[0]) if kind == "parquet" else None
-    table = read([dataclasses.replace(source, long=None)], id=id or index, label=label)
-    long, others = source.long, list[str]()
-    if not (long and all(map(table.lookup, long.values()))):  # --read sets it for the file of truths too
-        long, others = find_long(table, id, kind == "label-studio")
-    if long:
-        notes.append(f"{source.path} has one vote a row: {json.dumps(long)}. Each voter is an expert.")
-    if long and others:
-        other = json.dumps(long | {"label": others[0]})
-        notes.append(f"Not used: {listing(others)} (other questions; for one, pass --read 'long={other}').")
-    where = source.where or _rows_to_keep(table, notes)
-    if where != source.where:
-        table = read([dataclasses.replace(source, long=None, where=where)], id=id or index, label=label)
-    return File(dataclasses.replace(source, long=long, where=where), table)
+def _examine(source: Source, label: str | None, id: str | None, is_alone: bool, notes: list[str]) -> File:
+    """Read a file, and guess its `nested`, `long` and `where`."""
+    first = partitions(source)[0]
+    kind = format_of(first)
+    if kind in ("json", "jsonl") and source.format is None and is_label_studio(first):
+        kind, source = "label-studio", dataclasses.replace(source, format="label-studio")
+    key = id or (parquet.index_name(first) if kind == "parquet" else None)
+
+    def rows(own: Source) -> Table:
+        return read([dataclasses.replace(own, long=None)], id=key, label=label)
+
+    def votes_in(table: Table) -> list[Votes]:
+        if harness.is_log(table):
+            return []
+        return find_votes(table, id, label if is_alone else None, kind == "label-studio")
+
+    as_samples, *as_votes = nested.candidates(source, label, rows)
+    suspect = None
+    for candidate in as_votes:
+        table = rows(candidate)
+        if source.long and all(map(table.lookup, source.long.values())):
+            return _selected(candidate, table, None, notes)
+        if (readings := votes_in(table)) and readings[0].is_sure:
+            _tell_of_votes(source.path, readings, notes)
+            long = dataclasses.replace(candidate, long=readings[0].long)
+            return _selected(long, table, readings[0].question, notes)
+        suspect = suspect or next(iter(readings), None)
+    table = table if as_samples.nested == candidate.nested else rows(as_samples)
+    # --read sets `long` for the file of truths too.
+    return _selected(dataclasses.replace(as_samples, long=None), table, None, notes)._replace(suspect=suspect)
 
 
-def _rows_to_keep(table: Table, notes: list[str]) -> dict[str, str | list[str]] | None:
-    # Also where none is rejected yet: the model reads later batches in the same way.
-    status = table.lookup("AssignmentStatus")
-    if status and {"Approved", "Submitted", "Rejected"} & set(table.categories(status).values):
-        notes.append(f"{table.origin}: any assignment that is rejected is left out, by `where`.")
-        return {status: ["Approved", "Submitted"]}
-    if (
-        harness.is_log(table)
-        and "filter" in table.names
-        and len(used := table.categories("filter").values) > 1
-    ):
-        notes.append(f"{table.origin} has the filters {listing(used)}, and `where` keeps the first.")
-        return {"filter": used[0]}
-    return None
+def _tell_of_votes(path: str, readings: list[Votes], notes: list[str]) -> None:
+    best = readings[0]
+    notes.append(f"{path} has one vote a row: {json.dumps(best.long)}. Each voter is an expert.")
+    if best.others:
+        option = best.option(best.others[0])
+        notes.append(f"Not used: {listing(best.others)} (other questions; for one, pass {option}).")
+    swapped = [own for own in readings if own.is_sure and (own.task, own.voter) == (best.voter, best.task)]
+    notes += [
+        f"If the voter is {own.voter!r} and the task {own.task!r}, pass {own.option()}." for own in swapped
+    ]
+
+
+def _selected(source: Source, table: Table, question: str | None, notes: list[str]) -> File:
+    if source.where is None and (where := rows_to_keep(table, source.long, question, notes)):
+        source = dataclasses.replace(source, where=where)
+        (table,) = selected(iter([table]), where, may_be_empty=False)
+    return File(source, table, None)
 
 
 def _find_key(files: list[File]) -> str | None:
@@ -120,9 +159,23 @@ def _find_key(files: list[File]) -> str | None:
     may_lead = len(files) > 1 and not is_json and len(wide[0].names) > 1 and len(wide[0]) > 2
     first = [name for name in shared[:1] if may_lead and _holds_names(wide[0], name)]
     unique = [name for name in named + first if all(is_key(table, table.find(name)) for table in wide)]
+    if unique and not _overlap(wide, unique[0]):  # each file may have an id of its own, beside the sample's
+        unique = [
+            name for name in unique if _overlap(wide, name) and not _counts_rows(wide[0], name)
+        ] or unique
     # A join on a faulty id says what is wrong with it.
     faulty = [name for name in named if len(files) > 1 and could_be_id(wide[0], name)]
     return next(iter(unique + faulty), None)
+
+
+def _overlap(tables: list[Table], name: str) -> bool:
+    """Whether the first table has an id in common with another."""
+    first, *others = (spellings(table, table.find(name)) for table in tables)
+    return any(pc.any(pc.is_in(own, first)).as_py() for own in others)
+
+
+def _counts_rows(table: Table, name: str) -> bool:
+    return table.categories(name).values in (list(range(len(table))), list(range(1, len(table) + 1)))
 
 
 def _holds_names(table: Table, name: str) -> bool:
@@ -152,9 +205,7 @@ def _continues_stack(stack: list[File], file: File, key: str | None, label: str 
     if key == "path" and format_of(file.source) == "images":
         return True
     if key is not None:
-        own = spellings(file.table, file.table.find(key))
-        others = (spellings(other.table, other.table.find(key)) for other in stack)
-        return not any(pc.any(pc.is_in(own, ids)).as_py() for ids in others)
+        return not _overlap([file.table, *(other.table for other in stack)], key)
     has_truth = any(
         re.fullmatch("|".join(TRUTHS), name) or name == folded(label or "") for name in file.columns
     )

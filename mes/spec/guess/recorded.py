@@ -19,12 +19,16 @@ from mes.validation.panel import sum_tolerance
 
 _CONFIDENCE = r"conf(idence)?|score|prob(ability)?"
 _MODEL = r"p[\W_].*|m\d+|.*(prob|score|model|pred).*"
+_CLEARLY = 1e-4  # a p-value
+_FEW_EXPERTS = 10
 
 
 class Agreement(NamedTuple):
     kappa: float
     has_unknown: bool
     """Whether some of them are no class."""
+    informs: bool
+    """Whether they depend on the truth, as those of a judge who is always a grade lower do."""
 
 
 def find_posteriors(draft: Draft) -> None:
@@ -152,9 +156,19 @@ def columns_of_classes(draft: Draft) -> dict[str, Agreement]:
         codes = np.array([*(classes.code(value, quiet=True) for value in values), -1])[index]
         share = (codes >= 0).sum() / (index >= 0).sum()
         agreement = kappa(codes, truth)
-        if share >= (0.5 if agreement > 0.5 or draft.named(ANSWER, [name]) else 0.8):
-            found[name] = Agreement(agreement, share < 1)
+        given = len(np.unique(codes[codes >= 0]))
+        informs = 2 * given >= max(len(values), len(classes)) and _depends(codes, truth)
+        if share >= (0.5 if informs or agreement > 0.5 or draft.named(ANSWER, [name]) else 0.8):
+            found[name] = Agreement(agreement, share < 1, informs)
     return found
+
+
+def _depends(answers: Ints, truth: Ints) -> bool:
+    """Whether two columns of codes are clearly not independent (a chi-squared test)."""
+    from scipy.stats.contingency import chi2_contingency, crosstab
+
+    both = (answers >= 0) & (truth >= 0)
+    return bool(both.any() and chi2_contingency(crosstab(answers[both], truth[both]).count).pvalue < _CLEARLY)
 
 
 def are_features(draft: Draft, answers: dict[str, Agreement], features: int) -> bool:
@@ -171,6 +185,10 @@ def add_labels(draft: Draft, answers: dict[str, Agreement]) -> None:
         for name in answers
         if draft.table.is_text(name) or folded(draft.own_name(name)) in telling or draft.named(ANSWER, [name])
     ]
+    informing = [name for name, own in answers.items() if own.informs and name not in chosen]
+    # Many such columns, or any without an expert beside them, are likelier features on the classes' scale.
+    if (chosen or draft.experts) and len(informing) <= max(len(chosen), _FEW_EXPERTS):
+        chosen = [name for name in answers if name in chosen or name in informing]
     draft.leave_out(grades(draft, chosen), "says whether an answer is right, and so gives the truth away")
     draft.leave_out(_beside_answers(draft, answers), "the same in each file, or its own copy of the truth")
     chosen = [name for name in chosen if name in draft.rest]

@@ -8,25 +8,56 @@ import numpy as np
 from mes.classes import MAX_CLASSES, Classes, ordered
 from mes.errors import MesError, listing
 from mes.samples import folded
-from mes.spec.guess.draft import Draft
+from mes.spec.guess.draft import AGREEMENT, Draft, agreement, words
 from mes.spec.guess.unlabelled import alike, is_fractional
 from mes.tables import Table
 from mes.tables.alignment import first_difference, looks_like_id, with_one_label
+from mes.tables.repeats import repeating
 
 # MTurk and Label Studio put a word before the columns that were uploaded.
 _UPLOADED = r"(input\.|data_)?"
-_SURE = r"(ground.?)?truth|gold|(truth|gold|true|correct|human).?(label|class|answer)|y.?true|actual"
+_OF_TRUTH = r"truth|gold(en)?|true|correct|ref(erence)?|expected|gt"
+_SURE = rf"(ground.?)?truth|gold|({_OF_TRUTH}|human).?(label|class|answer)s?|y.?true|actual"
 SURE_TRUTH = rf"{_UPLOADED}({_SURE})"
 TRUTHS = (SURE_TRUTH, rf"{_UPLOADED}(label|class|target|y)", r"answer|category|digit|symbol|species|outcome")
+_MARK = re.compile(rf"\b((ground ?)?truth|({_OF_TRUTH}|actual|solution|target)s?)\b")
 _TRUTH_FILE = r"(.*[\W_])?((ground)?truth|gold|solutions?|labels|answers|reference)([\W_].*)?"
 _GROUP = r"group|writer|speaker|patient|subject"
 _WEIGHT = r"sample.?weight"
 _FEWEST_GROUPS = 5
+_MOST_COMPARED = 100
+_BUSIEST_VOTERS = 9
 
 
 def is_key(table: Table, name: str) -> bool:
     """Whether each row has a value of its own."""
     return table.is_flat(name) and len(table.column(name).drop_null().unique()) == len(table)
+
+
+def is_truth_name(name: str) -> bool:
+    """Whether a name has a word such as gold, as `total_gold` and `ref_answer` do."""
+    return bool(_MARK.search(words(name)))
+
+
+def field_of(name: str) -> str:
+    """What is left of a truth's name without that word.
+
+    >>> field_of("due_date_truth"), field_of("GoldTotal")
+    ('due date', 'total')
+    """
+    return " ".join(_MARK.sub("", words(name)).split())
+
+
+def marked_truths(draft: Draft) -> list[str]:
+    """The columns that are named as a truth and agree with some other, unlike `gold_medals` or `correct`."""
+    table = draft.table
+    marked = [name for name in draft.rest if is_truth_name(draft.own_name(name))]
+    others = [name for name in table.names if name not in marked and table.is_flat(name)][:_MOST_COMPARED]
+    return [
+        name
+        for name in marked[:_MOST_COMPARED]
+        if any(agreement(table, name, other) > 2 * AGREEMENT for other in others)
+    ]
 
 
 def unusable(draft: Draft) -> list[str]:
@@ -55,17 +86,31 @@ def find_group_and_weight(draft: Draft) -> None:
             draft.notes.append(f"{role}: {found[0]!r}, by its name.")
 
 
-def find_truth(draft: Draft, label: str | None, by_place: bool = True) -> bool:
+def group_repeats(draft: Draft, suspect: str | None) -> None:
+    """Keep the rows that share an id or a long text together. `suspect` could be a task that is voted on."""
+    table = draft.table
+    answers = {draft.truth, *(expert.get("column") for expert in draft.experts.values())}
+    truth = table.categories(draft.truth)
+    for name in [*filter(None, [suspect]), *repeating(table, draft.data.get("id"))]:
+        values, codes = table.categories(name)
+        is_class = len(values) == len(truth.values) and draft.classes is not None
+        if "group" in draft.data or name in answers or is_class or len(values) < _FEWEST_GROUPS:
+            continue
+        if codes.min() >= 0:
+            draft.data["group"] = name
+            draft.notes.append(f"group: {name!r}, as rows share it, and no split should go through them.")
+
+
+def find_truth(draft: Draft, label: str | None) -> None:
     found, why = (draft.table.find(label), "as given") if label else (_by_name(draft), "by its name")
-    if found is None and by_place:
+    if found is None and not draft.table.open_ended:
         found = _by_place(draft)
         why = "by its place and its few values. If that is wrong, name it with --label"
     if found is None:
-        return False
+        return
     draft.truth = draft.data["label"] = found
     draft.use([found])
     draft.notes.append(f"label: {found!r}, {why}.")
-    return True
 
 
 def find_classes(draft: Draft) -> None:
@@ -80,15 +125,41 @@ def find_classes(draft: Draft) -> None:
 
 
 def _by_name(draft: Draft) -> str | None:
-    marked = [name for name in draft.rest if draft.own_name(name).startswith("gold_")]
-    for pattern in TRUTHS:
-        found = draft.named(pattern) or (marked if draft.table.open_ended else [])
+    sure, usual, possible = map(draft.named, TRUTHS)
+    if draft.voters:
+        marked, possible = _truths_of_votes(draft), _most_voted_for(draft, possible)
+    else:
+        marked = marked_truths(draft)
+    if len({field_of(draft.own_name(name)) for name in marked}) > 1 and not (sure or usual):
+        raise MesError(
+            f"{draft.table.origin}: each of {listing(marked)} looks like a truth, as if there were several "
+            f"fields. Name one, as in --label {marked[0]}."
+        )
+    for found in (sure, usual, marked, possible):
         for own in dict.fromkeys(folded(draft.own_name(name)) for name in found):
             copies = [name for name in found if folded(draft.own_name(name)) == own]
             truth = copies[0] if len(copies) == 1 else _among_copies(draft, copies)
             if truth:
                 return truth
     return None
+
+
+def _truths_of_votes(draft: Draft) -> list[str]:
+    """The truth of the question that is voted on: named after it, or else with the votes' own answers."""
+    marked = [name for name in draft.rest if is_truth_name(draft.own_name(name))]
+    questions = {words(source.long["label"]) for source in draft.sources if source.long}
+    fields = {question.removeprefix("answer ") for question in questions}
+    named = [name for name in marked if field_of(draft.own_name(name)) in fields]
+    return named[:1] or _most_voted_for(draft, marked)
+
+
+def _most_voted_for(draft: Draft, names: list[str]) -> list[str]:
+    """The one of these columns with which the voters agree most, if they agree with any."""
+    table = draft.table
+    voters = sorted(draft.voters, key=lambda name: table.column(name).null_count)[:_BUSIEST_VOTERS]
+    scores = {name: np.median([agreement(table, name, voter) for voter in voters]) for name in names}
+    agreeing = [name for name in names if scores[name] > AGREEMENT]
+    return sorted(agreeing, key=scores.__getitem__)[-1:]
 
 
 def _among_copies(draft: Draft, copies: list[str]) -> str | None:
@@ -125,12 +196,12 @@ def _by_place(draft: Draft) -> str | None:
             continue
         if 2 * sum(alike(table, name, other) for other in others[:50]) >= len(others[:50]):
             continue  # one voter among others
-        if headless or (not any(map(table.is_text, others)) and _is_predictable(table, name, others)):
+        if headless or (not any(map(table.is_text, others)) and is_predictable(table, name, others)):
             return name
     return None
 
 
-def _is_predictable(table: Table, name: str, others: list[str]) -> bool:
+def is_predictable(table: Table, name: str, others: list[str]) -> bool:
     """Whether some other column's mean differs clearly between this one's values (an F test)."""
     from sklearn.feature_selection import f_classif
 

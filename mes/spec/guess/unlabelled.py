@@ -7,7 +7,7 @@ import numpy as np
 from mes.classes import MAX_CLASSES
 from mes.errors import MesError, listing
 from mes.samples import folded
-from mes.spec.guess.draft import ANSWER, Draft, kappa, spelt_codes
+from mes.spec.guess.draft import AGREEMENT, ANSWER, Draft, agree, kappa, spelt_codes
 from mes.tables import Table
 from mes.tables.alignment import first_difference, looks_like_id, shared_columns
 
@@ -23,15 +23,23 @@ def alike(table: Table, one: str, other: str) -> bool:
     shares = (
         np.isin(a[a >= 0], b).sum() / max((a >= 0).sum(), 1) for a, b in ((first, second), (second, first))
     )
-    return len(index) <= MAX_CLASSES and min(shares) >= 0.8 and kappa(first, second) > 0.1
+    return len(index) <= MAX_CLASSES and min(shares) >= 0.8 and kappa(first, second) > AGREEMENT
+
+
+def leave_bookkeeping(draft: Draft) -> None:
+    """Leave out the columns that cannot be votes, however well they agree."""
+    draft.leave_out([name for name in draft.rest if looks_like_id(draft.own_name(name))], "an id")
+    draft.leave_out(_placeholders(draft), "the same in every row, as in a sample submission")
+    has_shares = any(_are_shares(draft.table, names) for names in _in_each_file(draft))
+    if not has_shares and (voters := _one_a_file(draft)):
+        others = [name for names in _in_each_file(draft) if names != voters for name in names]
+        draft.leave_out(others, "no votes")
 
 
 def find_voters(draft: Draft) -> None:
-    draft.leave_out([name for name in draft.rest if looks_like_id(draft.own_name(name))], "an id")
-    draft.leave_out(_placeholders(draft), "the same in every row, as in a sample submission")
     if _add_probabilities(draft):
         draft.rules["combiner"] = "mean"
-    elif voters := _one_a_file(draft) or _largest_cluster(draft):
+    elif voters := _labels(draft, _one_a_file(draft)) or _largest_cluster(draft):
         for name in voters:
             draft.add(draft.expert_name(name, voters), {"column": name})
         draft.use(voters)
@@ -70,21 +78,33 @@ def is_fractional(table: Table, name: str) -> bool:
     return not table.fault(name) and bool(np.nansum(np.nan_to_num(table.numbers([name]), posinf=0) % 1))
 
 
+def _are_shares(table: Table, names: list[str]) -> bool:
+    """Whether these could be probabilities, as opposed to labels or amounts."""
+    return any(is_fractional(table, name) and np.nanmax(table.numbers([name])) <= 1 for name in names)
+
+
 def _one_a_file(draft: Draft) -> list[str]:
     table = draft.table
-    groups = [g for g in _in_each_file(draft) if not any(is_fractional(table, name) for name in g)]
+    groups = [names for names in _in_each_file(draft) if not _are_shares(table, names)]
     if len(groups) == 1:
         return groups[0]
     differing = [names for names in groups if first_difference(table, names)]
     named = [names for names in differing if draft.named(_VOTE, names)]
-    return next(iter(named or [names for names in differing if alike(table, *names[:2])]), [])
+    agreeing = [names for names in differing if agree(table, *names[:2])]
+    # Counts of tokens agree too.
+    texts = [names for names in agreeing if table.is_text(names[0])]
+    return next(iter(named or texts or agreeing), [])
+
+
+def _labels(draft: Draft, names: list[str]) -> list[str]:
+    return [name for name in names if not is_fractional(draft.table, name)]
 
 
 def _largest_cluster(draft: Draft) -> list[str]:
     """Columns that answer alike. A few such among many others are features that happen to agree."""
     table = draft.table
     names = [name for name in draft.rest if len(table.categories(name).values) <= max(len(table) / 2, 10)]
-    names = [name for name in names if not is_fractional(table, name)]
+    names = _labels(draft, names)
     clusters = ([n for n in names if n == anchor or alike(table, anchor, n)] for anchor in names[:_ANCHORS])
     cluster = max(clusters, key=len, default=[])
     vouched = 2 * len(cluster) >= len(draft.rest) or len(draft.named(_VOTE, cluster)) > 1
