@@ -165,8 +165,8 @@ class Classes:
         """The labels whose letter case was forgiven, and whether the user has heard of each."""
         return {}
 
-    def warn_of_case(self) -> None:
-        """One warning for all the labels whose letter case was forgiven since the last one."""
+    def flush_warnings(self) -> None:
+        """One warning for all that was forgiven since the last one: here, the letter case of labels."""
         new = sorted(value for value, told in list(self._recased.items()) if not told)
         if not new:
             return
@@ -197,7 +197,7 @@ class Classes:
             if code in names:
                 raise OptionError(f"{names[code]!r} and {name!r} are one class. Keep one of them.", *key)
             names[code] = name
-        self.warn_of_case()
+        self.flush_warnings()
         return {code: mapping[name] for code, name in names.items()}
 
     def encode(self, labels: Any, refuse: Callable[[tuple[int, ...], Any], MesError]) -> Ints:

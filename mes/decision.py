@@ -30,6 +30,9 @@ class Decision:
     answers: Array | None = field(default=None, kw_only=True)
     """For open answers: (n, K) what each column of `candidates` and of `posteriors` stands for in each row.
     An unused column has "", and the last has None, for "none of them"."""
+    value: Array | None = field(default=None, kw_only=True)
+    """For open answers: the label's canonical form, as text. That is the entry of the `known` list, the
+    shortest number, the ISO date, or else the label; "" for an absent field and for what does not parse."""
     asked: Bools | None = field(default=None, kw_only=True)
     """Under a cascade: (n, M) who was asked, in the order of `experts_`."""
     price: Floats | None = field(default=None, kw_only=True)

@@ -11,6 +11,7 @@ import numpy as np
 from mes.arrays import Array, Bools, Floats, Ints, first_true
 from mes.classes import Classes
 from mes.open_answers.coding import OpenAnswers, code
+from mes.open_answers.matching import Matcher
 from mes.utils.folds import assign_folds
 
 Rows = slice | Ints
@@ -74,6 +75,12 @@ class Outputs:
         if self.open:
             return self._recoded(names, keep, None)
         return type(self)(names, self.labels[hard], self.posteriors[soft], self.answered[soft])
+
+    def matched_by(self, matcher: Matcher) -> Self:
+        """Open answers under a matcher that gives the same keys, and may know other entries."""
+        assert self.open
+        outputs = dataclasses.replace(self, open=dataclasses.replace(self.open, matcher=matcher))
+        return outputs._recoded(self.experts, slice(None), self.asked)
 
     def _recoded(self, experts: tuple[str, ...], keep: Bools | slice, asked: Bools | None) -> Self:
         """Open answers that are left out must not even be classes."""

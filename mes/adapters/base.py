@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from mes.adapters.extraction import bare, check_pattern, extracted
 from mes.arrays import Ints
 from mes.classes import OPEN_HINT, Classes, categories_of, is_blank, spelling
 from mes.errors import OptionError, warn
@@ -44,6 +45,11 @@ class Expert(Rule, ABC):
     classes: list[Any] | None = option(
         default=None, doc="The class of each of its output columns, where nothing else names them."
     )
+    extract: str | None = option(
+        default=None,
+        doc="A regular expression whose group is the answer within a reply. The last match counts, and a "
+        "reply without one is no answer. It goes before `map`.",
+    )
     map: dict[Any, Any] | None = option(
         default=None,
         doc='From its own spelling of an answer to the class; null means no answer, and "" is an empty cell.',
@@ -55,9 +61,12 @@ class Expert(Rule, ABC):
     price: float | None = option(default=None, ge=0, doc="What one answer costs, in the unit of `costs`.")
 
     fills_blank_ = False  # in a model of format 1, an empty cell is no answer whatever `map` says
+    blank_is_answer_ = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.extract is not None:
+            check_pattern(self.extract)
         for answer, meant in (self.map or {}).items():
             if self._map[spelling(answer)] != meant:
                 raise OptionError(f"gives the answer {spelling(answer)!r} two meanings. Keep one.", "map")
@@ -90,10 +99,18 @@ class Expert(Rule, ABC):
 
     @property
     def maps_blank(self) -> bool:
-        return self.fills_blank_ and self._map.get("") is not None
+        """Whether an empty cell has a meaning, and so must be kept apart from a failure."""
+        return self.blank_is_answer_ or (self.fills_blank_ and self._map.get("") is not None)
+
+    def answer_by_blank(self, does: bool) -> None:
+        """Set whether its empty cell says that there is no such field."""
+        self.blank_is_answer_ = does
 
     def check_map(self, name: str) -> None:
         """At fitting, once the expert's kind of output is known."""
+        if self.extract is not None and self.output in ("posteriors", "scores"):
+            message = f"is for labels, and this expert gives {self.output}. Remove it."
+            raise OptionError(message, "experts", name, "extract")
         if self.maps_blank and self.output in ("posteriors", "scores"):
             warn(
                 f'the "" in the map of expert {name!r} is for labels, and it gives {self.output}, so an '
@@ -101,7 +118,7 @@ class Expert(Rule, ABC):
             )
 
     def _meaning(self, answer: Any, classes: Classes) -> Any:
-        if answer is SILENT:
+        if answer is SILENT or answer is None:
             return None
         meant = self._map.get(spelling(answer), answer)
         return None if self.unknown == "ignore" and classes.code(meant, quiet=True) < 0 else meant
@@ -113,7 +130,7 @@ class Expert(Rule, ABC):
         are_values = isinstance(raw_output, np.ndarray) and self.output not in (None, "label")
         if are_values and self.classes is not None:
             raw_output = ClassValues(raw_output, list(self.classes))
-        if not self.map and self.unknown == "error":
+        if not (self.map or self.extract or self.blank_is_answer_) and self.unknown == "error":
             return raw_output
         if isinstance(raw_output, ClassValues):
             meant = [self._meaning(label, classes) for label in raw_output.classes]
@@ -121,12 +138,24 @@ class Expert(Rule, ABC):
         return raw_output if are_values else self._translate_labels(raw_output, classes)
 
     def _translate_labels(self, labels: Any, classes: Classes) -> Categories:
-        values, codes = categories_of(labels)
+        replies = categories_of(labels)
+        values, codes = self._extracted(replies, classes) if self.extract else replies
         if self.maps_blank and (codes < 0).any():
             values, codes = [*values, ""], np.where(codes < 0, len(values), codes)
         if self.unknown == "ignore":
             self._warn_of_many(values, codes, classes)
         return Categories([self._meaning(value, classes) for value in values], codes)
+
+    def _extracted(self, replies: Categories, classes: Classes) -> Categories:
+        """What a sentence puts around an answer is dropped where only that makes it a class."""
+        assert self.extract
+
+        def is_known(answer: Any) -> bool:
+            return spelling(answer) in self._map or classes.code(answer, quiet=True) >= 0
+
+        answers, codes = extracted(replies, self.extract, keeps=lambda reply: reply is SILENT)
+        found = [own if not isinstance(own, str) or is_known(own) else bare(own) or own for own in answers]
+        return Categories(found, codes)
 
     def _warn_of_many(self, values: list[Any], codes: Ints, classes: Classes) -> None:
         known = (

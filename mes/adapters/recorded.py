@@ -43,7 +43,9 @@ class Recorded(Expert):
     def prepare_live(self, setting: Setting, id_column: str | None) -> None:
         """Without any feature in the table, the function gets the ids."""
         has_features = any(name not in setting.taken for name in setting.samples.names)
-        shared = {key: getattr(self, key) for key in ("output", "classes", "map", "unknown", "on_error")}
+        shared = {
+            key: getattr(self, key) for key in ("output", "classes", "extract", "map", "unknown", "on_error")
+        }
         features = id_column if self.features is None and not has_features else self.features
         assert self.live is not None
         self.live_ = Function(callable=self.live, features=features, **shared)
@@ -62,6 +64,11 @@ class Recorded(Expert):
         if self.live:
             self.live_.restore()
 
+    def answer_by_blank(self, does: bool) -> None:
+        super().answer_by_blank(does)
+        if self.live:
+            self.live_.answer_by_blank(does)
+
     def _in_table(self, samples: Samples) -> bool:
         return any(samples.lookup(column) is not None for column in self.reads())
 
@@ -76,7 +83,7 @@ class Recorded(Expert):
             return np.ones(len(samples), bool)
         columns = [samples.find(column) for column in self.reads()]
         absent = _absent(samples, columns[0]) if isinstance(samples, Table) else np.zeros(len(samples), bool)
-        if "" in self._map or not (self.live or never_silent):
+        if "" in self._map or self.blank_is_answer_ or not (self.live or never_silent):
             return absent
         if self.output in ("posteriors", "scores"):
             return absent | np.isnan(samples.numbers(columns)).all(axis=1)

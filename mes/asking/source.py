@@ -11,7 +11,8 @@ from mes.asking.fingerprints import Fingerprints, hash_rows
 from mes.classes import categories_of, is_blank
 from mes.outputs import Outputs
 from mes.reliability import Belief
-from mes.validation.answers import Answers, ClassValues, LabelsWithConfidence, Where, cut
+from mes.samples import Categories
+from mes.validation.answers import Answers, ClassValues, LabelsWithConfidence, Where, cut, length
 from mes.validation.panel import Panel
 
 
@@ -74,9 +75,16 @@ class ArraySource(AnswerSource):
         source = self._answers.source
         column = source[expert] if isinstance(source, dict) else source[:, self._panel.names.index(expert)]
         if never_silent:
-            rows = rows[~_empty(cut(column, rows))]
+            rows = rows[~_empty(cut(column, rows)) | self._says_absent(expert, cut(column, rows))]
         if len(rows):
             yield Reply(rows, cut(column, rows), self._answers.headers.get(expert))
+
+    def _says_absent(self, expert: str, column: Any) -> Bools:
+        """Empty text may be an answer, where None and NaN are not."""
+        labels = column.labels if isinstance(column, LabelsWithConfidence) else column
+        if not self._panel.empty_is_answer(expert) or isinstance(labels, Categories):
+            return np.zeros(length(labels), bool)
+        return np.array([isinstance(cell, str) for cell in labels], bool)
 
     def is_free(self, expert: str) -> bool:
         return True

@@ -109,6 +109,9 @@ def retune(
     combiner: Annotated[str | None, Option(help="As in a spec.")] = None,
     cascade: Annotated[str | None, Option(help="As in a spec; null for none.")] = None,
     budget: Annotated[str | None, Option(help="A cascade's mean price a sample; null for none.")] = None,
+    known: Annotated[
+        str | None, Option(help="A file of known answers, or as in a spec; null for none.")
+    ] = None,
     price: Annotated[list[str] | None, Option(metavar="EXPERT=PRICE", help="May be repeated.")] = None,
     drop: Annotated[
         list[str] | None, Option(metavar="EXPERT", help="Do without it; may be repeated.")
@@ -129,6 +132,7 @@ def retune(
         "combiner": combiner,
         "cascade": cascade,
         "budget": budget,
+        "known": known,
     }
     changes = {key: setting(key, text) for key, text in given.items() if text is not None}
     check_destination(output)  # the model itself may be replaced: retuning loses nothing

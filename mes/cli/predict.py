@@ -59,6 +59,8 @@ def _decision_columns(model: EnsembleModel, decision: Decision) -> Columns:
         "reason": pa.DictionaryArray.from_arrays(decision.reason_code, REASONS),
         "reliability": decision.reliability,
     }
+    if decision.value is not None:
+        columns["value"] = pa.array(decision.value, pa.string())
     if decision.candidates is not None:
         if decision.answers is None:
             listed = classes.take(decision.candidates.nonzero()[1])

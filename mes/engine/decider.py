@@ -17,6 +17,7 @@ from mes.costs import Costs, Losses, losses
 from mes.decision import AMBIGUOUS, LOW_CONFIDENCE, NO_EVIDENCE
 from mes.engine.patterns import all_patterns, pattern_count
 from mes.monitoring.drift import Reference
+from mes.open_answers.matching import Matcher
 from mes.outputs import Outputs
 from mes.reject.base import CandidateRule, Rejector, Selector
 from mes.reliability import Belief, psi
@@ -83,6 +84,11 @@ class Decider:
     def is_open(self) -> bool:
         """Whether the answers come from no list."""
         return isinstance(self.panel, OpenPanel)
+
+    @property
+    def matcher(self) -> Matcher | None:
+        """How open answers are compared."""
+        return self.panel.matcher if isinstance(self.panel, OpenPanel) else None
 
     @cached_property
     def losses(self) -> Losses | None:

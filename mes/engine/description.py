@@ -5,7 +5,6 @@ from mes.combine import COMBINERS
 from mes.engine.decider import Decider
 from mes.metrics.results import Traits
 from mes.reject import CANDIDATES, REJECTORS
-from mes.validation.open_panel import OpenPanel
 
 
 def traits_of(decider: Decider) -> Traits:
@@ -29,8 +28,8 @@ def describe(decider: Decider) -> dict[str, str]:
     }
     if decider.candidates:
         lines["candidates"] = CANDIDATES.name_of(decider.candidates), decider.candidates.summary()
-    if isinstance(decider.panel, OpenPanel):
-        lines["classes"] = "open", f"Answers are the same under the match {decider.panel.matcher.describe()}."
+    if decider.matcher:
+        lines["classes"] = "open", decider.matcher.summary()
     if decider.cascade:
         lines["cascade"] = "auto", describe_policy(decider.cascade, decider.panel.order)
     if decider.recalibration:

@@ -31,7 +31,7 @@ def estimate(model: Model, batches: Iterable[Batch]) -> Estimate:
     if not weight:
         raise MesError("there are no rows to estimate from. Give a table with some.")
     rejected, errors, forced_errors, listed, missed = (sums / weight).tolist()
-    decider.panel.classes.warn_of_case()
+    decider.panel.classes.flush_warnings()
     found = monitor.result()
     if doubts := " ".join(filter(None, (decider.doubts, *found["drift"][:1]))):
         warn(f"this estimate cannot be relied on. {doubts}")

@@ -13,15 +13,19 @@ from mes.outputs import Labelled, Outputs
 from mes.utils.blocks import for_blocks
 from mes.utils.folds import assign_folds
 from mes.validation.answers import Answers, Where
-from mes.validation.open_panel import OpenPanel
+from mes.validation.open_panel import OpenClasses, OpenPanel
 from mes.validation.panel import Panel
 from mes.validation.truth import effective_weights
+
+_ABSENT_HINT = ' If an empty label says that there is no such field, set `absent: ""`.'
 
 
 def read_all(panel: Panel, answers: Answers, n_jobs: int | None = None) -> Outputs:
     answers = panel.arrange(answers)
     if isinstance(panel, OpenPanel):
-        return panel.read(answers, slice(0, answers.count))
+        outputs = panel.read(answers, slice(0, answers.count))
+        panel.classes.flush_warnings()
+        return outputs
     count, classes, soft = answers.count, len(panel.classes), len(panel.soft_kinds)
     labels: Any = np.empty((len(panel.names) - soft, count), panel.classes.code_type)
     posteriors, answered = np.empty((soft, classes, count)), np.empty((soft, count), bool)
@@ -32,7 +36,7 @@ def read_all(panel: Panel, answers: Answers, n_jobs: int | None = None) -> Outpu
         posteriors[..., rows] = block.posteriors
 
     for_blocks(work, count, panel.block, n_jobs)
-    panel.classes.warn_of_case()
+    panel.classes.flush_warnings()
     return Outputs(panel.order, labels, posteriors, answered)
 
 
@@ -46,7 +50,8 @@ def usable_rows(y: Ints, weight: Floats, classes: Classes, settings: Settings, w
     if unlabelled.any() and (keep & ~unlabelled).any() and not settings.combiner.uses_unlabelled:
         keep &= ~unlabelled
         first = where(int(unlabelled.argmax()))
-        warn(f"rows without a true label are left out: {unlabelled.sum():,}, the first being {first}.")
+        hint = _ABSENT_HINT if isinstance(classes, OpenClasses) else ""
+        warn(f"rows without a true label are left out: {unlabelled.sum():,}, the first being {first}.{hint}")
     return None if keep.all() else np.flatnonzero(keep)
 
 

@@ -14,10 +14,13 @@ from mes.engine.decider import Decider
 from mes.engine.description import describe, traits_of
 from mes.engine.path import Observer
 from mes.engine.record import Record
-from mes.errors import MesError, suggestion
+from mes.engine.settings import ONLY_OPEN
+from mes.errors import MesError, OptionError, suggestion
 from mes.metrics.results import Traits
 from mes.monitoring.marks import audit_marks, check_share
+from mes.validation.absence import telling_none_from_empty, with_absent
 from mes.validation.answers import collect
+from mes.validation.open_panel import OpenPanel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +40,9 @@ class Model:
     def batch(self, samples: Any, y: Any = None, groups: Any = None, weight: Any = None) -> Batch:
         """Samples with their true labels, groups and weights."""
         answers = collect(samples, y=y, groups=groups, sample_weight=weight)
-        return Batch.of(ArraySource(answers, self.decider.panel), y, groups, weight)
+        y = telling_none_from_empty(y, self.decider.matcher)
+        batch = Batch.of(ArraySource(answers, self.decider.panel), y, groups, weight)
+        return batch if y is None else replace(batch, labels=with_absent(batch.labels, self.decider.matcher))
 
     def decide(
         self,
@@ -85,6 +90,16 @@ class Model:
         panel = replace(panel, names=tuple(kinds), kinds=tuple(kinds.values()))
         record = self.kept_rows().only(panel.names)
         return replace(self, decider=replace(self.decider, panel=panel), record=record)
+
+    def knowing(self, known: Any) -> Self:
+        """This model with another list of known answers. Its steps must be fitted again, too."""
+        panel = self.decider.panel
+        if not isinstance(panel, OpenPanel):
+            raise OptionError(f"{ONLY_OPEN} This model has a list of classes.", "known")
+        matcher = panel.matcher.knowing(known)
+        record = self.kept_rows().with_outputs(lambda outputs: outputs.matched_by(matcher))
+        decider = replace(self.decider, panel=replace(panel, matcher=matcher))
+        return replace(self, decider=decider, record=record)
 
     def traits(self) -> Traits:
         """Which features the model has."""

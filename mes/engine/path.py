@@ -105,7 +105,7 @@ def decide(
 
         threads = n_jobs if observer is None and _suits_threads(decider, source) else 1
         for_blocks(work_on_rest, source.count - step, step, threads)
-    decider.panel.classes.warn_of_case()
+    decider.panel.classes.flush_warnings()
     return Decision(**columns)
 
 
@@ -125,7 +125,7 @@ def _work_out(
     label, answers = decided.verdicts.label, decided.outputs.open
     if answers:
         columns["label"] = answers.class_texts[label, np.arange(len(label))]
-        columns["answers"] = answers.listed()
+        columns["answers"], columns["value"] = answers.listed(), answers.values(label)
     else:
         columns["label"] = decider.panel.classes.names.take(label)
     if into:
@@ -172,5 +172,5 @@ def posteriors(decider: Decider, source: AnswerSource, n_jobs: int | None = None
 
     step = decider.panel.block * decider.policy.blocks_a_call
     for_blocks(work, source.count, step, n_jobs if _suits_threads(decider, source) else 1)
-    decider.panel.classes.warn_of_case()
+    decider.panel.classes.flush_warnings()
     return result

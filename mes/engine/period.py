@@ -16,10 +16,12 @@ from mes.engine.drift import some_rows
 from mes.engine.path import parts
 from mes.errors import MesError, listing, warn
 from mes.monitoring.audit import AuditTally
+from mes.open_answers.matching import ABSENT
 from mes.outputs import Labelled, Outputs
 
 _LEAST_CHECKED = 10
 _MOST_SAMPLED = 5000
+_MOST_MISSED = 0.2  # the share of the accepted answers whose field may in truth be absent
 _FEW_LACKING = 0.05  # a share of the checked rows that can be left out without much bias
 
 
@@ -57,6 +59,8 @@ def read_period(decider: Decider, batch: Batch, like: Labelled, most_checked: in
     _require_labels(batch, labelled)
     heard = _hear(decider, batch, labelled)
     y = heard.outputs.codes_of(truth)
+    if decider.matcher and decider.matcher.absent == "":
+        _refuse_unchecked_as_absent(truth, heard, batch)
     checked = _with_every_answer(counted & (y < len(like.classes)), heard, batch)
     _require_labels(batch, checked)
 
@@ -93,6 +97,18 @@ def _require_labels(batch: Batch, checked: Bools) -> None:
         raise MesError(
             f"{batch.source.origin}: {checked.sum()} rows have a true label, and an update needs "
             f"{_LEAST_CHECKED}. Give the labels that people found, for the rejected and the audited rows."
+        )
+
+
+def _refuse_unchecked_as_absent(truth: Array, heard: _Heard, batch: Batch) -> None:
+    """Empty labels are no absent fields if they stand beside many answers that the model was sure of."""
+    assert heard.outputs.open
+    found = ~heard.rejected & (heard.outputs.open.class_keys[0] != ABSENT)
+    if (truth[found] == ABSENT).sum() > _MOST_MISSED * found.sum() and (truth != "").all():
+        raise MesError(
+            f'{batch.source.origin}: under `absent: ""` an empty label says that there is no such field, '
+            f"and these look like rows that nobody checked. Write {ABSENT} where a field is absent; empty "
+            "labels then count as unchecked."
         )
 
 

@@ -1,5 +1,6 @@
 """The rows that a model keeps, from which it is retuned and updated without asking its experts again."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from mes.arrays import Bools, Floats
 from mes.monitoring.overlap import LearnedRows
-from mes.outputs import Labelled
+from mes.outputs import Labelled, Outputs
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,9 @@ class Record:
 
     def only(self, experts: tuple[str, ...]) -> Self:
         """The record of these experts alone."""
+        return self.with_outputs(lambda outputs: outputs.only(np.isin(outputs.experts, experts)))
 
-        def kept(data: Labelled) -> Labelled:
-            return data.replace(data.outputs.only(np.isin(data.outputs.experts, experts)))
-
-        return replace(self, data=kept(self.data), period=self.period and kept(self.period))
+    def with_outputs(self, changed: Callable[[Outputs], Outputs]) -> Self:
+        """The record with one change to the outputs of all its rows."""
+        period = self.period and self.period.replace(changed(self.period.outputs))
+        return replace(self, data=self.data.replace(changed(self.data.outputs)), period=period)

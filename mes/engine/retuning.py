@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mes.arrays import Bools
+from mes.combine.open_answers import warn_of_unused_knowledge
 from mes.engine.aiming import aimed, refit, unseen_in_period
 from mes.engine.decider import Decider
 from mes.engine.fitting import train
@@ -13,6 +14,7 @@ from mes.engine.record import Record
 from mes.engine.settings import Settings
 from mes.errors import warn
 from mes.utils.folds import hold_out
+from mes.validation.open_panel import OpenPanel
 from mes.validation.panel import Panel
 
 _PICKED = (
@@ -54,6 +56,8 @@ def reserved_rows(model: Model) -> Bools | None:
 
 def tune(settings: Settings, panel: Panel, record: Record) -> Decider:
     """Fit every step on the experts' recorded outputs."""
+    if isinstance(panel, OpenPanel):
+        warn_of_unused_knowledge(settings.combiner, panel.matcher)
     if record.period is not None:
         return _tuned_to_period(settings, panel, record)
     decider = train(settings, panel, record.data, record.held)

@@ -21,6 +21,9 @@ ENGINE_KEYS = ("combiner", "reliability", "reject", "candidates", "costs", "casc
 """The options that an Engine and an Ensemble share."""
 ENGINE_ONLY_KEYS = ("classes", "kinds", "calibrate", "missing", "counts", "prices")
 """An Ensemble has these from its experts and its data."""
+OPEN_KEYS = ("match", "known", "valid", "absent")
+"""The options of both that go with `classes: open`. A fitted model keeps them in its `Matcher`."""
+ONLY_OPEN = "is for answers that come from no list."
 
 
 def check_jobs(n_jobs: Any) -> None:
@@ -28,16 +31,18 @@ def check_jobs(n_jobs: Any) -> None:
         raise MesError(f"the number of jobs must be a count, or -1 for one a core; not {n_jobs!r}.")
 
 
-def matcher_for(classes: Any, match: Any) -> Matcher | None:
-    """How open answers are compared; None where the classes are a list."""
+def matcher_for(classes: Any, match: Any, **knowledge: Any) -> Matcher | None:
+    """How open answers are compared; None where the classes are a list. `knowledge` has the other
+    `OPEN_KEYS`."""
     if isinstance(classes, str) and classes == "open":
-        return Matcher.of(match)
+        return Matcher.of(match, **knowledge)
     if isinstance(classes, str):
         raise OptionError(f"must be a list of names, or open; not {classes!r}.", "classes")
     if match != "exact":
-        raise OptionError(
-            "is for answers that come from no list. Set `classes: open`, or use `map`.", "match"
-        )
+        raise OptionError(f"{ONLY_OPEN} Set `classes: open`, or use `map`.", "match")
+    for key, value in knowledge.items():
+        if value is not None:
+            raise OptionError(f"{ONLY_OPEN} Set `classes: open`, or remove it.", key)
     return None
 
 

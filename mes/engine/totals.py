@@ -101,7 +101,7 @@ class Totals:
         def by_expert(totals: Floats) -> dict[str, float]:
             return dict(zip(panel.names, (totals[order] / total).tolist(), strict=True))
 
-        panel.classes.warn_of_case()
+        panel.classes.flush_warnings()
         thresholds, (rejected, caught) = sweep(self._scores.levels, *self._scores.totals)
         aurc, augrc = areas(*running(self._scores.totals))
         curve = RejectCurve(thresholds, rejected / total, (caught[-1] - caught) / total)

@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Self
@@ -25,15 +25,17 @@ from mes.facade.fitted import Fitted
 from mes.facade.saving import refuse_code
 from mes.foreign import GUARDS
 from mes.metrics.results import Estimate, Evaluation
+from mes.open_answers.matching import Matcher
 from mes.samples import Samples
 from mes.spec.datasets import Dataset
 from mes.spec.keys import Spec
+from mes.spec.known import read_known
 from mes.spec.text import Document, read_text
 from mes.system.user_modules import forget_changed_modules, importing_from
 from mes.tables import read, with_saved_layout
 from mes.tables.in_memory import in_memory
 from mes.utils.rule import construct, declared, stated_options
-from mes.validation.open_panel import OpenPanel
+from mes.validation.absence import telling_none_from_empty
 
 
 class Ensemble(Fitted[EnsembleModel]):
@@ -60,7 +62,10 @@ class Ensemble(Fitted[EnsembleModel]):
         cascade: Any = None,
         budget: float | None = None,
         classes: Sequence[Any] | str | None = None,
-        match: str | Callable[[str], Any] = "exact",
+        match: str | Mapping[str, Any] | Callable[[str], Any] = "exact",
+        known: Collection[Any] | str | os.PathLike[str] | None = None,
+        valid: str | Mapping[str, str] | Callable[[str], Any] | None = None,
+        absent: str | None = None,
         data: Mapping[str, Any] | None = None,
         cv: int | None = 5,
         seed: int = 0,
@@ -70,6 +75,7 @@ class Ensemble(Fitted[EnsembleModel]):
         self.combiner, self.reliability, self.reject = combiner, reliability, reject
         self.candidates, self.costs, self.match = candidates, costs, match
         self.cascade, self.budget = cascade, budget
+        self.known, self.valid, self.absent = known, valid, absent
         self.cv, self.seed, self.n_jobs = cv, seed, n_jobs
         self.recipe.plan()
 
@@ -221,6 +227,10 @@ class Ensemble(Fitted[EnsembleModel]):
     def _importing(self) -> AbstractContextManager[None]:
         return importing_from(self._home.folder)
 
+    def _known_entries(self) -> Any:
+        """A path that is given to `retune` starts from the working folder, as any argument does."""
+        return read_known(self.known, None, self.model_.layout.roles.label)
+
     def _with_options(self, changes: Mapping[str, Any]) -> Self:
         """An untrusted file's own settings must not name code."""
         if self._home.loaded and not self._home.trust:
@@ -248,8 +258,9 @@ def _read(samples: Any, plan: Plan) -> Samples:
 
 
 def _prepare_given(plan: Plan, train: Sequence[Any], calibration: Sequence[Any] | None) -> Prepared:
-    def dataset(samples: Any, *columns: Any) -> Dataset:
-        return Dataset.of(_read(samples, plan), plan.data, *columns).counted(plan.data)
+    def dataset(samples: Any, y: Any = None, *columns: Any) -> Dataset:
+        y = telling_none_from_empty(y, plan.matcher)
+        return Dataset.of(_read(samples, plan), plan.data, y, *columns).counted(plan.data)
 
     return prepare(plan, dataset(*train), dataset(*calibration) if calibration else None)
 
@@ -259,7 +270,7 @@ def load(path: str | os.PathLike[str], *, trust: bool = False) -> Any:
     model, options, folder = saving.load(path, trust)
     panel = model.decider.panel
     options |= {"n_jobs": None, "_model": model}
-    options["match"] = panel.matcher.describe() if isinstance(panel, OpenPanel) else "exact"
+    options |= (model.decider.matcher or Matcher("exact")).options()
     if not isinstance(model, EnsembleModel):
         if not trust:
             # Fitting it again would run the code that its rules name.

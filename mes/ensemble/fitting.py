@@ -31,6 +31,7 @@ from mes.open_answers.matching import Matcher
 from mes.samples import Samples
 from mes.spec.datasets import Dataset
 from mes.spec.keys import Data
+from mes.spec.known import read_known
 from mes.tables import Source
 from mes.tables.in_memory import Matrix
 from mes.utils.folds import assign_folds, hold_out
@@ -55,6 +56,8 @@ class Plan:
     n_jobs: int | None
     matcher: Matcher | None
     """Given where the answers are open."""
+    known_file: Any
+    """The option `known`, where it names a file."""
     guard: Guard | None
 
 
@@ -69,6 +72,8 @@ class Prepared:
     train: Dataset
     fitting: Dataset
     """The rows that the engine learns from: the calibration set, or else `train`."""
+    matcher: Matcher | None
+    """The plan's, with the entries of its file."""
     descriptors: dict[str, Any] = dataclasses.field(default_factory=dict)
     """Of `train`, once the experts are trained."""
 
@@ -86,6 +91,10 @@ def _open_classes(plan: Plan) -> Classes:
 
 
 def prepare(plan: Plan, train: Dataset, calibration: Dataset | None) -> Prepared:
+    matcher = plan.matcher
+    if matcher and plan.known_file is not None:
+        matcher = matcher.knowing(read_known(plan.known_file, plan.folder, plan.data.label))
+    train, calibration = train.with_absent(matcher), calibration and calibration.with_absent(matcher)
     truth = [*train.labels.values, *(calibration.labels.values if calibration else [])]
     classes = _open_classes(plan) if plan.matcher else known_classes(plan.classes, truth)
     if not plan.matcher and len(train) > 100 and len(set(truth)) > 0.9 * len(train):
@@ -105,9 +114,12 @@ def prepare(plan: Plan, train: Dataset, calibration: Dataset | None) -> Prepared
     fitting = train if calibration is None else usable(calibration)
     setting = Setting(fitting.samples, classes, [], plan.folder or Path(), plan.trust, plan.settings.seed)
     experts, taken = prepare_experts(plan.experts, setting, train.samples, plan.data)
+    if matcher and matcher.absent is not None:
+        for expert in experts.values():
+            expert.answer_by_blank(True)
     if calibration is not None and not any(isinstance(expert, Trained) for expert in experts.values()):
         warn("no expert is trained here, so only the calibration rows are used. Give them all as train.")
-    return Prepared(experts, classes, truth, taken, train, fitting)
+    return Prepared(experts, classes, truth, taken, train, fitting, matcher)
 
 
 def fit_model(plan: Plan, prepared: Prepared) -> EnsembleModel:
@@ -131,6 +143,9 @@ def fit_model(plan: Plan, prepared: Prepared) -> EnsembleModel:
     }
     answers = Answers({name: columns[name] for name in prepared.experts}, len(fitting), fitting.samples.where)
     panel = find_panel(plan, prepared, answers)
+    if plan.matcher:
+        for name in prepared.experts:
+            prepared.experts[name].answer_by_blank(panel.empty_is_answer(name))
     y = panel.truth(fitting.labels, fitting.where_label)
     data = labelled(read_all(panel, answers), y, fitting.weight, fitting.group_codes(), panel, settings)
     data = data if folds is None else dataclasses.replace(data, folds=folds)
@@ -161,7 +176,7 @@ def find_panel(plan: Plan, prepared: Prepared, answers: Answers) -> Panel:
         for name, column in columns.items()
         if not isinstance(column, LabelsWithConfidence)
     }
-    return detect_panel(
+    panel = detect_panel(
         answers,
         prepared.truth,
         classes=plan.classes and stated_classes(plan.classes, prepared.truth),
@@ -170,8 +185,9 @@ def find_panel(plan: Plan, prepared: Prepared, answers: Answers) -> Panel:
         missing=None,
         dtype=prepared.train.dtype,
         raw=raw,
-        matcher=plan.matcher,
+        matcher=prepared.matcher,
     )
+    return panel.learning_from(answers, prepared.fitting.labels)
 
 
 def training_rows(plan: Plan, prepared: Prepared, crossed: bool) -> tuple[TrainingRows, Any, Any]:

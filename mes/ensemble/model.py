@@ -23,6 +23,7 @@ from mes.metrics.results import Traits
 from mes.samples import Samples
 from mes.spec.datasets import Dataset
 from mes.tables import read, with_saved_layout
+from mes.validation.absence import telling_none_from_empty
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,10 +59,11 @@ class EnsembleModel(Model):
 
     def batch(self, samples: Any, y: Any = None, groups: Any = None, weight: Any = None) -> Batch:
         """What is not given is read from the samples' own columns."""
+        y = telling_none_from_empty(y, self.decider.matcher)
         return self.batch_of(Dataset.of(self.read(samples), self.layout.roles, y, groups, weight))
 
     def batch_of(self, rows: Dataset) -> Batch:
-        experts = self.experts
+        experts, rows = self.experts, rows.with_absent(self.decider.matcher)
         if unknown_labels(rows.labels, self.decider.panel):
             experts = ignoring_unknown_answers(experts)
         source = self._source(rows.samples, experts)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mes.engine.settings import ENGINE_KEYS, Settings, check_jobs, matcher_for
+from mes.engine.settings import ENGINE_KEYS, OPEN_KEYS, Settings, check_jobs, matcher_for
 from mes.ensemble.expert_setup import make_experts
 from mes.ensemble.fitting import Plan, Prepared, prepare, prices_of
 from mes.errors import MesError, OptionError
@@ -19,6 +19,7 @@ from mes.outputs import Outputs
 from mes.samples import Samples
 from mes.spec.datasets import Dataset, Tables
 from mes.spec.keys import Data
+from mes.spec.known import is_file, known_file
 from mes.spec.text import Document
 from mes.system.user_modules import importing_from
 from mes.utils.rule import construct, under
@@ -81,7 +82,11 @@ class Recipe:
         """The options, checked as far as that needs no data."""
         options, settings, tables = self.options, self.settings(), self.tables
         check_jobs(options["n_jobs"])
-        if matcher := matcher_for(options["classes"], options["match"]):
+        open_options = {key: options[key] for key in OPEN_KEYS}
+        if is_file(known := options["known"]):
+            known_file(known)
+            open_options["known"] = []  # until `prepare` reads the file
+        if matcher := matcher_for(options["classes"], **open_options):
             settings = settings.for_open_answers()
         guard = None if options["foreign"] is None else GUARDS.build(options["foreign"])
         if guard and matcher:
@@ -98,6 +103,7 @@ class Recipe:
             trust=self.home.trust,
             n_jobs=options["n_jobs"],
             matcher=matcher,
+            known_file=known if is_file(known) else None,
             guard=guard,
         )
 

@@ -24,7 +24,6 @@ from mes.system.user_modules import forget_changed_modules, importing_from
 from mes.tables import Source
 from mes.tables.source import qualifier
 from mes.utils.rule import path_of
-from mes.validation.open_panel import OpenPanel
 
 TYPES: dict[str, type] = {
     **saving.TYPES,
@@ -65,6 +64,8 @@ def load(path: str | os.PathLike[str], trust: bool) -> tuple[Model, dict[str, An
             saved, options = saving.decode(path, header, members, TYPES, trust)
             model, options = up_to_date(saved, options, header["format"])
             _restore(path, model, trust)
+        if model.decider.matcher:
+            model = saving.sharing_matcher(model, model.decider.matcher)
         _check_whole(model)
         keys = ENGINE_KEYS if isinstance(model, EnsembleModel) else (*ENGINE_KEYS, *ENGINE_ONLY_KEYS)
         return model, {key: options[key] for key in keys}, folder if trust else None
@@ -74,8 +75,8 @@ def _restore(path: str | os.PathLike[str], model: Model, trust: bool) -> None:
     """Import the user's functions that deciding calls, which takes trust."""
     if (functions := saving.functions(model) + _experts_functions(model)) and not trust:
         raise estimators.untrusted(path, list(map(path_of, functions)))
-    if isinstance(model.decider.panel, OpenPanel):
-        model.decider.panel.matcher.restore()
+    if model.decider.matcher:
+        model.decider.matcher.restore()
     for expert in model.experts.values() if isinstance(model, EnsembleModel) else ():
         expert.restore()
 

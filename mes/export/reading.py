@@ -51,6 +51,11 @@ class Reader:
     def __init__(self, name: str, kind: str, expert: Expert | None, classes: Classes) -> None:
         self.name, self.kind, self.expert, self.classes = name, kind, expert, classes
         self.faults: list[Tensor] = []
+        if expert and expert.extract:
+            raise MesError(
+                f"cannot export expert {name!r}: an ONNX graph cannot apply its `extract`. Fit on the "
+                "answers themselves."
+            )
 
     def meanings(self, answers: Sequence[Any]) -> list[Any]:
         raw_output = Categories(list(answers), np.arange(len(answers)))

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -17,11 +17,13 @@ from mes.engine.model import Model
 from mes.engine.record import Record
 from mes.engine.retuning import tune
 from mes.engine.scoring import evaluate
-from mes.engine.settings import ENGINE_KEYS, ENGINE_ONLY_KEYS, Settings, check_jobs, matcher_for
+from mes.engine.settings import ENGINE_KEYS, ENGINE_ONLY_KEYS, OPEN_KEYS, Settings, check_jobs, matcher_for
 from mes.errors import MesError
 from mes.facade.fitted import Fitted
 from mes.metrics.results import Estimate, Evaluation
 from mes.monitoring.overlap import labelled_rows
+from mes.open_answers.matching import Matcher
+from mes.validation.absence import telling_none_from_empty, with_absent
 from mes.validation.answers import collect
 from mes.validation.detection import detect_panel
 from mes.validation.truth import code_labels, counted_rows, read_groups, read_labels, read_weights
@@ -44,7 +46,7 @@ class Engine(Fitted[Model]):
 
     counts = False
     prices: Mapping[str, float] | None = None
-    match: str | Callable[[str], Any] = "exact"
+    match: str | Mapping[str, Any] | Callable[[str], Any] = "exact"
 
     def __init__(
         self,
@@ -55,7 +57,10 @@ class Engine(Fitted[Model]):
         candidates: Any = None,
         costs: Costs | Mapping[str, Any] | None = None,
         classes: Sequence[Any] | str | None = None,
-        match: str | Callable[[str], Any] = "exact",
+        match: str | Mapping[str, Any] | Callable[[str], Any] = "exact",
+        known: Collection[Any] | None = None,
+        valid: str | Mapping[str, str] | Callable[[str], Any] | None = None,
+        absent: str | None = None,
         kinds: Mapping[str, str] | str | None = None,
         calibrate: bool | Sequence[str] = False,
         missing: Any = None,
@@ -72,13 +77,17 @@ class Engine(Fitted[Model]):
         self.classes, self.kinds, self.missing, self.counts = classes, kinds, missing, counts
         self.match, self.cv, self.seed, self.n_jobs = match, cv, seed, n_jobs
         self.prices, self.cascade, self.budget = prices, cascade, budget
+        self.known, self.valid, self.absent = known, valid, absent
         self._fitted_settings()
+
+    def _matcher(self) -> Matcher | None:
+        return matcher_for(self.classes, **{key: getattr(self, key) for key in OPEN_KEYS})
 
     def _fitted_settings(self) -> Settings:
         check_jobs(self.n_jobs)
         keys = (*ENGINE_KEYS, "calibrate", "counts", "prices")
         settings = Settings.parse(**{key: getattr(self, key) for key in keys})
-        return settings.for_open_answers() if matcher_for(self.classes, self.match) else settings
+        return settings.for_open_answers() if self._matcher() else settings
 
     def _change_experts(self, dropped: Sequence[str], prices: Mapping[str, float]) -> None:
         def kept(by_expert: Mapping[Any, Any]) -> dict[str, Any]:
@@ -96,12 +105,15 @@ class Engine(Fitted[Model]):
         answers = collect(outputs, y=y, groups=groups, sample_weight=sample_weight)
         if not answers.count:
             raise MesError("outputs has no rows. Give some labelled rows to fit on.")
-        labels, dtype = read_labels(y, answers.count)
+        matcher = self._matcher()
+        labels, dtype = read_labels(telling_none_from_empty(y, matcher), answers.count)
+        labels = labels if y is None else with_absent(labels, matcher)
         weight = read_weights(sample_weight, answers.count, answers.where)
         group = read_groups(groups, answers.count, answers.where)
         stated: dict[str, Any] = {"classes": self.classes, "kinds": self.kinds, "missing": self.missing}
-        stated["matcher"] = matcher_for(self.classes, self.match)
+        stated["matcher"] = matcher
         panel = detect_panel(answers, labels.values, dtype=dtype, raw=settings.rejector().reads_raw, **stated)
+        panel = panel.learning_from(answers, labels)
         truth, codes = panel.truth(labels, answers.where), code_labels(labels, panel.classes, answers.where)
         coded = read_all(panel, answers, self.n_jobs)
         rows = usable_rows(codes, weight, panel.classes, settings, answers.where)

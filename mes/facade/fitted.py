@@ -34,11 +34,14 @@ class Fitted(ABC, Generic[AnyModel]):
 
     _RETUNED: ClassVar[tuple[str, ...]] = (
         *("combiner", "reliability", "reject", "candidates", "costs"),
-        *("cascade", "budget", "prices", "drop"),
+        *("cascade", "budget", "prices", "drop", "known"),
     )
     _model: AnyModel | None = None
     cascade: Any = None
     budget: float | None = None
+    known: Any = None
+    valid: Any = None
+    absent: str | None = None
     n_jobs: int | None
 
     @property
@@ -94,8 +97,8 @@ class Fitted(ABC, Generic[AnyModel]):
         ----------
         **changes
             New values of `costs`, `reject`, `candidates`, `reliability`, `combiner`, `cascade` or `budget`;
-            `prices`, a mapping with the experts whose price changes; and `drop`, the names of experts to do
-            without.
+            `prices`, a mapping with the experts whose price changes; `drop`, the names of experts to do
+            without; and `known`, another list of open answers, or None for none.
 
         Returns
         -------
@@ -110,6 +113,8 @@ class Fitted(ABC, Generic[AnyModel]):
         other = self._with_options(self._with_budget(changes))
         if dropped:
             other._model = self.model_.without(dropped)
+        if "known" in changes:
+            other._model = other.model_.knowing(other._known_entries())
         prices_in_order(prices, other.experts_)
         other._change_experts(dropped, prices)
         picks = "combiner" in changes or "reliability" in changes
@@ -132,6 +137,10 @@ class Fitted(ABC, Generic[AnyModel]):
         other = copy.copy(self)
         vars(other).update(changes)
         return other
+
+    def _known_entries(self) -> Any:
+        """The list that the option `known` stands for."""
+        return self.known
 
     def _importing(self) -> AbstractContextManager[None]:
         """While the user's own rules may be imported."""

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,9 @@ from mes.engine.decider import Decider
 from mes.engine.model import Model
 from mes.engine.record import Record
 from mes.open_answers.coding import OpenAnswers
+from mes.open_answers.habits import Habits
 from mes.open_answers.matching import Matcher
+from mes.open_answers.validity import Validity
 from mes.outputs import Labelled, Outputs
 from mes.reject import CANDIDATES, REJECTORS
 from mes.store import archive, estimators
@@ -48,6 +51,8 @@ TYPES: dict[str, type] = {
     "open_classes": OpenClasses,
     "open_answers": OpenAnswers,
     "matcher": Matcher,
+    "habits": Habits,
+    "validity": Validity,
     "combiner/auto/open": OpenAuto,
     "combiner/bayes/open": OpenBayes,
     "policy": Policy,
@@ -69,6 +74,8 @@ def save(
 ) -> None:
     """`options` are the engine's settings as they were given. An ensemble has more types and functions."""
     named = [importable(function) for function in (*functions(model), *more_functions)]
+    if matcher := model.decider.matcher:  # a long list is saved once, in the panel
+        model = sharing_matcher(model, matcher.knowing(None))
     encoder = Encoder(types)
     body = {"model": encoder.encode(model), "options": encoder.encode(options)}
     needs = sorted({*encoder.needs, *named})
@@ -95,6 +102,15 @@ def decode(
     return decoder.decode(body["model"]), decoder.decode(body["options"])
 
 
+def sharing_matcher(model: Model, matcher: Matcher) -> Model:
+    """The model whose kept rows, coded as they are, refer to this matcher."""
+
+    def shared(outputs: Outputs) -> Outputs:
+        return replace(outputs, open=outputs.open and replace(outputs.open, matcher=matcher))
+
+    return replace(model, record=model.record and model.record.with_outputs(shared))
+
+
 def functions(model: Model) -> list[Any]:
     """The user's functions that the engine's steps would call. Its kept rows name their match themselves."""
     panel, record = model.decider.panel, model.record
@@ -102,7 +118,7 @@ def functions(model: Model) -> list[Any]:
     for rows in (record.data, record.period) if record else ():
         if rows and rows.outputs.open:
             matchers.append(rows.outputs.open.matcher)
-    return [matcher.callable for matcher in matchers if matcher.callable is not None]
+    return [function for matcher in matchers for function in matcher.functions]
 
 
 def refuse_code(options: dict[str, Any], whose: str) -> None:

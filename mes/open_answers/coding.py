@@ -1,20 +1,25 @@
 """Rows of open answers, coded as if each row had classes of its own.
 
-A row's classes are its distinct answers, the most voted first; then their consensus, where no expert gave it;
-and last "none of them". Those that a row does not need stay empty.
+A row's classes are its distinct answers, the most voted first; then a proposal that no expert gave, which is
+the known entry that their answers are near, or else their consensus; and last "none of them". Those that a
+row does not need stay empty.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from mes.arrays import Array, Bools, Floats, Ints
 from mes.open_answers.consensus import Merger
+from mes.open_answers.facts import Facts, facts_of, nearest_entries
+from mes.open_answers.known import KnownList
 from mes.open_answers.matching import Matcher
 
 MOST_ANSWERS = 16
 """Of more distinct answers to one row, the least voted are left out."""
+_PROPOSAL = -2
 
 
 def class_count(experts: int) -> int:
@@ -44,6 +49,17 @@ class OpenAnswers:
         exists[-1] = True
         return exists
 
+    @cached_property
+    def facts(self) -> Facts:
+        return facts_of(self.matcher, self.class_texts, self.class_keys, self.texts, self.keys)
+
+    def values(self, classes: Ints) -> Array:
+        """(n,) the `Matcher.value` of one class of each row."""
+        chosen = (
+            own[classes, np.arange(len(classes))].tolist() for own in (self.class_texts, self.class_keys)
+        )
+        return np.array(list(map(self.matcher.value, *chosen)), object)
+
     def listed(self) -> Array:
         """(n, K) the classes' texts, with None for "none of them"."""
         texts = self.class_texts.T.copy()
@@ -51,14 +67,14 @@ class OpenAnswers:
         return texts
 
     def take(self, rows: Any) -> Self:
-        matcher, *arrays = vars(self).values()
-        return type(self)(matcher, *(values[..., rows] for values in arrays))
+        return type(self)(self.matcher, *(values[..., rows] for values in self._arrays()))
 
     def followed_by(self, other: Self) -> Self:
-        (matcher, *first), (_, *second) = vars(self).values(), vars(other).values()
-        return type(self)(
-            matcher, *(np.concatenate(pair, axis=-1) for pair in zip(first, second, strict=True))
-        )
+        pairs = zip(self._arrays(), other._arrays(), strict=True)
+        return type(self)(self.matcher, *(np.concatenate(pair, axis=-1) for pair in pairs))
+
+    def _arrays(self) -> list[Array]:
+        return [getattr(self, field.name) for field in fields(self)[1:]]
 
     def codes_of(self, truth: Array) -> Ints:
         """The class of each row's true key; K where that is empty."""
@@ -102,8 +118,23 @@ def code(
     answers = OpenAnswers(
         matcher, texts, keys, confidence, class_texts, class_keys, np.zeros((3, classes, count))
     )
-    _add_consensus(answers, np.flatnonzero((tallies[1] > 0) & (tallies.sum(axis=0) > 2)), tallies)
+    if matcher.aligns_words:
+        _add_consensus(answers, np.flatnonzero((tallies[1] > 0) & (tallies.sum(axis=0) > 2)), tallies)
+    if matcher.known_list:
+        _add_entries(answers, matcher.known_list, tallies)
     return labels, answers
+
+
+def _add_entries(answers: OpenAnswers, known: KnownList, tallies: Floats) -> None:
+    """Propose the entry that most votes are near, of those that are no class of their row yet."""
+    entries, nearness = nearest_entries(known, np.where(tallies > 0, answers.class_keys, ""))
+    is_new = ~(entries[:, None] == answers.class_keys[:_PROPOSAL]).any(axis=1)
+    backing = ((entries[:, None] == entries) * (nearness * tallies * is_new)).sum(axis=1)
+    best = entries[backing.argmax(axis=0), np.arange(entries.shape[1])]
+    rows = np.flatnonzero(backing.any(axis=0) & (best != answers.class_keys[_PROPOSAL]))
+    answers.class_keys[_PROPOSAL, rows] = best[rows]
+    answers.class_texts[_PROPOSAL, rows] = [known.entries[key] for key in best[rows].tolist()]
+    answers.agreement[:, _PROPOSAL, rows] = 0.0
 
 
 def _add_consensus(answers: OpenAnswers, rows: Ints, tallies: Floats) -> None:

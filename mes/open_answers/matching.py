@@ -1,179 +1,242 @@
 """When two answers are the same: each gets a key, and equal keys are one answer."""
 
-import re
-import unicodedata
-from collections.abc import Callable
+import dataclasses
+import os
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from decimal import Context, Decimal, Inexact
-from fractions import Fraction
 from functools import cached_property
 from typing import Any, Self
 
-from mes.cell_values import cell_text
-from mes.errors import MesError, OptionError, suggestion
+from mes.cell_values import cell_text, cell_value
+from mes.classes import is_blank
+from mes.errors import MesError, OptionError, suggestion, warn
+from mes.open_answers.habits import TRUTH, Column, Habits
+from mes.open_answers.known import KnownList
+from mes.open_answers.notations import NOTATIONS, Notation, Stated, checked_options, values_in
+from mes.open_answers.text import text_key
+from mes.open_answers.validity import Validity
 from mes.utils.rule import path_of, resolve, under
 
 MAX_LENGTH = 5000
-_SIGN = r"[-+−]?"
-_NUMBER = re.compile(
-    rf"""(?P<sign>{_SIGN}) \s* (?P<before>[^\w\s.,+−-]|[A-Z]{{3}}\s)? \s* (?P<inner>{_SIGN})
-    (?: (?P<top>\d{{1,50}}) \s*[/⁄]\s* (?P<bottom>\d{{1,50}})
-      | (?P<plain>(?:\d{{1,50}}|[1-9]\d{{0,2}}(?P<gap>[,\ '])\d{{3}}(?:(?P=gap)\d{{3}}){{0,15}})
-        (?:\.\d{{0,50}})? | \.\d{{1,50}})
-        (?:[eE](?P<power>[-+]?\d{{1,2}}))?
-      | (?P<comma>[1-9]\d{{0,2}}(?:[.\ ]\d{{3}}){{1,15}},\d{{1,2}}) )
-    \s* (?P<after>[^\w\s.,+−-])?""",
-    re.VERBOSE | re.ASCII,
-)
-_LATEX_FRACTION = re.compile(r"\\[dt]?frac\{(\d+)\}\{(\d+)\}")
-_LONGEST_NUMBER = 200
-# What lies between digits, and a sign or a point before one, changes a number. It is never dropped.
-_IN_A_NUMBER = re.compile(r"((?<=\d)\W+(?=\d)|(?<![\w.])(?:-[$€£¥]?\.?|\.)(?=\d))")
-_LOOSE_SPACE = re.compile(r" (?:(?<!\d )|(?!\d))")
-_DASHES = re.compile("[−‐‒–]")
-_RAISED = re.compile(r"(?<=\d)(?=[²³¹⁰⁴-⁹⁻])")
-_MIXED = re.compile(r"(?<=\d)(?=[¼-¾⅐-⅞])")
-
-
-def text_key(text: str) -> str:
-    """Without case, spacing, punctuation and Unicode's variant forms.
-
-    >>> text_key("Ｎew  York!"), text_key("-1.5 kg.")
-    ('newyork', '-1.5kg')
-    """
-    plain = text
-    if not text.isascii():  # 10² is not 102, and 1½ is not 11/2
-        plain = _DASHES.sub("-", unicodedata.normalize("NFKC", _MIXED.sub(" ", _RAISED.sub("^", text))))
-    plain = plain.casefold()
-    if plain.isalnum():
-        return plain
-    plain = " ".join(plain.split())
-    if plain.replace(" ", "").isalnum():
-        return _LOOSE_SPACE.sub("", plain)
-    parts = _IN_A_NUMBER.split(plain)
-    parts[::2] = map(_letters, parts[::2])
-    # Between digits a comma is as good as a space: May 14, 1972.
-    parts[1::2] = [part.replace(" ", "").replace(",", " ") or " " for part in parts[1::2]]
-    return "".join(parts) or text
-
-
-def _letters(text: str) -> str:
-    text = text.replace(" ", "")
-    return text if text.isalnum() else "".join([c for c in text if unicodedata.category(c)[0] not in "PZ"])
-
-
-def number_key(text: str) -> str:
-    """The number in its shortest form; what is no number stays as it is.
-
-    >>> [number_key(text) for text in ("$1,260.00", "1/2", "2/6", "1,26", "12%")]
-    ['1260', '0.5', '1/3', '1,26', '12%']
-    """
-    if text.isascii() and text.isdigit():
-        return text.lstrip("0") or "0"
-    if (found := _parsed(text)) is None:
-        return text
-    size = _size(found)
-    return f"-{size}" if size != "0" and (found["sign"] or found["inner"]) in ("-", "−") else size
-
-
-def is_number(text: str) -> bool:
-    return _parsed(text) is not None
-
-
-def _parsed(text: str) -> re.Match[str] | None:
-    if len(text) > _LONGEST_NUMBER:
-        return None
-    if not text.isascii():  # other variant forms stay, as x² is not x2 and 1½ is not 11/2
-        text = "".join(c if _changes_value(c) else unicodedata.normalize("NFKC", c) for c in text)
-    found = _NUMBER.fullmatch(_LATEX_FRACTION.sub(r"\1/\2", text) if "frac" in text else text)
-    if not found or (found["sign"] and found["inner"]) or (found["top"] and not int(found["bottom"])):
-        return None
-    return found if all(map(_is_currency, found.group("before", "after"))) else None
-
-
-def _size(number: re.Match[str]) -> str:
-    """A number without its sign, in its shortest form."""
-    if number["top"]:
-        return _shortest(Fraction(int(number["top"]), int(number["bottom"])))
-    if number["comma"]:
-        digits = number["comma"].replace(".", "").replace(" ", "").replace(",", ".")
-    else:
-        digits = number["plain"].replace(",", "").replace(" ", "").replace("'", "")
-    if number["power"]:
-        digits = f"{Decimal(digits + 'e' + number['power']):f}"
-    whole, _, decimals = digits.partition(".")
-    return f"{whole.lstrip('0') or '0'}.{decimals.rstrip('0')}".rstrip(".")
-
-
-def _changes_value(character: str) -> bool:
-    return unicodedata.category(character) == "No"
-
-
-def _is_currency(mark: str | None) -> bool:
-    return (
-        mark is None
-        or mark.strip() in ("USD", "EUR", "GBP", "CHF", "JPY")
-        or unicodedata.category(mark[0]) == "Sc"
-    )
-
-
-def _shortest(value: Fraction) -> str:
-    if value.denominator == 1:
-        return str(value.numerator)
-    try:
-        return f"{Context(prec=300, traps=[Inexact]).divide(value.numerator, value.denominator):f}"
-    except Inexact:
-        return str(value)
-
-
-_KEYS: dict[str, Callable[[str], str]] = {"exact": str, "text": text_key, "number": number_key}
+MATCHES = ("exact", "text", *NOTATIONS)
+ABSENT = "(absent)"
+"""The key of the answer that there is no such field. With `absent` set, a cell may also spell it so."""
 
 
 @dataclass(frozen=True)
 class Matcher:
+    """Turns an answer into its key, and holds what the user knows of the answers."""
+
     name: str
-    """exact, text or number; or else empty."""
+    """One of `MATCHES`, or else empty."""
     callable: str | Callable[[str], Any] | None = None
     """A user's function from an answer to its key."""
+    locale: Stated = None
+    order: Stated = None
+    known: list[str | float] | None = None
+    valid: Validity | None = None
+    absent: str | None = None
+    habits: Habits | None = None
+    """Without them, as in a model of format 2, an answer has its first reading."""
 
     @classmethod
-    def of(cls, match: Any) -> Self:
-        if isinstance(match, str) and match in _KEYS:
-            return cls(match)
-        if not callable(match) and not (isinstance(match, str) and set(match) & set(".:")):
-            raise OptionError(f"there is no match {match!r}. {suggestion(match, _KEYS)}", "match")
-        return cls("", match)
-
-    @cached_property
-    def _function(self) -> Callable[[str], Any]:
+    def of(cls, match: Any, *, known: Any = None, valid: Any = None, absent: Any = None) -> Self:
+        """From the settings of these names."""
+        options = dict(match) if isinstance(match, Mapping) else {"rule": match}
+        rule = options.pop("rule", None)
+        is_built_in = isinstance(rule, str) and rule in MATCHES
+        if not (is_built_in or callable(rule) or (isinstance(rule, str) and set(rule) & set(".:"))):
+            raise OptionError(f"there is no match {rule!r}. {suggestion(rule, MATCHES)}", "match")
+        if not isinstance(cell_value(absent), str | int | float | None) or isinstance(absent, bool):
+            raise OptionError(f'must be text, such as "" or "none"; not {absent!r}.', "absent")
         with under("match"):
-            if isinstance(self.callable, str):
-                return resolve(self.callable)
-        return self.callable or _KEYS[self.name]
+            stated = checked_options(path_of(rule), options)
+        matcher = cls(
+            name=rule if is_built_in else "",
+            callable=None if is_built_in else rule,
+            locale=stated.get("locale"),
+            order=stated.get("order"),
+            valid=None if valid is None else Validity.of(valid),
+            absent=None if absent is None else "" if is_blank(absent) else cell_text(absent),
+        )
+        return matcher.knowing(known)
 
-    def restore(self) -> None:
-        """Import the user's function now, while its folder is known."""
-        _ = self._function
+    def knowing(self, known: Any) -> Self:
+        """With this list of known answers; None or an empty one is no list."""
+        if known is None:
+            return dataclasses.replace(self, known=None)
+        is_table = hasattr(known, "columns") or getattr(known, "ndim", 1) != 1
+        if (
+            is_table
+            or isinstance(known, str | bytes | os.PathLike | Mapping)
+            or not hasattr(known, "__len__")
+        ):
+            raise OptionError("must be a list of answers. Only an Ensemble or a spec reads a file.", "known")
+        cells = known.to_pylist() if hasattr(known, "to_pylist") else map(cell_value, known)
+        cells = sorted(cells, key=str) if isinstance(known, set | frozenset) else list(cells)
+        if any(isinstance(cell, list | tuple | dict) for cell in cells):
+            raise OptionError("must be a list of single answers, and holds a list or a mapping.", "known")
+        entries = [
+            cell if isinstance(cell, float) else cell_text(cell) for cell in cells if not is_blank(cell)
+        ]
+        return dataclasses.replace(self, known=list(dict.fromkeys(entries)) or None)
+
+    def options(self) -> dict[str, Any]:
+        """The settings that `of` takes, as a spec writes them."""
+        stated = {key: value for key in ("locale", "order") if (value := getattr(self, key))}
+        return {
+            "match": {"rule": self.name, **stated} if stated else self.describe(),
+            "known": self.known,
+            "valid": self.valid and self.valid.option(),
+            "absent": self.absent,
+        }
 
     def describe(self) -> str:
         return self.name or path_of(self.callable)
 
-    def key(self, text: str) -> str:
-        function = self._function
-        if self.name:
-            return function(text)
-        try:
-            key = function(text)
-        except Exception as error:
-            raise MesError(
-                f"match: {self.describe()} failed on {text[:60]!r} ({type(error).__name__}: {error}). It "
-                "must take any answer as text, and return what equal answers share."
-            ) from error
-        return text if key is None else cell_text(key) or text
+    def summary(self) -> str:
+        """The settings, in whole sentences."""
+        said = [f"Answers are the same under the match {self.describe()}."]
+        if self.known:
+            said.append(f"{len(self.known):,} answers are known.")
+        if self.valid:
+            said.append(f"A valid one passes {self.valid.pattern or self.valid.option()}.")
+        if self.absent is not None:
+            said.append(f"{self.absent!r} says that there is no such field.")
+        return " ".join(said)
+
+    @property
+    def functions(self) -> list[Any]:
+        """The user's code that matching calls."""
+        return [own for own in (self.callable, self.valid and self.valid.callable) if own is not None]
+
+    def restore(self) -> None:
+        """Import the user's functions now, while their folder is known."""
+        _ = self._function, self.valid and self.valid.passes
+
+    @cached_property
+    def notation(self) -> Notation | None:
+        return NOTATIONS.get(self.name)
+
+    @cached_property
+    def known_list(self) -> KnownList | None:
+        if not self.known:
+            return None
+        entries: dict[str, str] = {}
+        for key, entry in zip(self.keys(self.known, quiet=True), self.known, strict=True):
+            entries.setdefault(key, cell_text(entry))
+        entries.pop(ABSENT, None)
+        return KnownList(entries)
+
+    @property
+    def keeps_text(self) -> bool:
+        """Whether an answer is its own key."""
+        return self.name == "exact" and not self.absent
+
+    @property
+    def aligns_words(self) -> bool:
+        """Whether answers have a consensus. The words of amounts or dates in different forms make none,
+        though the weights of a model of format 2 count on it."""
+        return self.notation is None or self.habits is None
 
     @property
     def word_key(self) -> Callable[[str], str]:
         return text_key if self.name == "text" else str
 
+    def key(self, text: str) -> str:
+        """The key of one answer, as the truth would write it."""
+        return self.keys([text], quiet=True)[0]
+
+    def keys(self, cells: Sequence[Any], column: Column = TRUTH, *, quiet: bool = False) -> list[str]:
+        """The keys of one column's answers; "" for none. Unless `quiet`, an ambiguous one is warned of."""
+        cells = ["" if cell is None else cell for cell in cells]
+        if self.notation:
+            keys = self._values(cells, column, quiet)
+        else:
+            keys = [text and self._function(text) for text in map(cell_text, cells)]
+        if self.absent is None:
+            return keys
+        pairs = zip(cells, keys, strict=True)
+        return [ABSENT if cell == ABSENT or (key and self._says_absent(key)) else key for cell, key in pairs]
+
+    def readings(self, cell: Any) -> tuple[str, ...]:
+        """A number's or a date's value under each habit; "" under one that cannot read it."""
+        assert self.notation
+        if type(cell) is str:
+            return self.notation.read(cell, self._locales)
+        text = cell_text(cell)
+        found = self.notation.read(text, self._locales)
+        # A cell that holds a number has no spelling: its point is a decimal point in any locale.
+        return (found[0], "") if self.name == "number" and found[0] and "." in text else found
+
+    def parses(self, key: str) -> bool:
+        return not self.notation or any(self.notation.read(key, self._locales))
+
+    def value(self, text: str, key: str) -> str:
+        """The list's entry, the shortest number, the ISO date or the text itself; "" for what has none."""
+        if self.known_list and key in self.known_list.entries and not (self.notation and self.parses(key)):
+            return self.known_list.entries[key]
+        if (key == ABSENT and self.absent is not None) or not self.parses(key):
+            return ""
+        return key if self.notation else text
+
+    def _values(self, cells: Sequence[Any], column: Column, quiet: bool) -> list[str]:
+        keys = []
+        for cell in cells:
+            readings = self.readings(cell)
+            key = max(readings)
+            if readings.count(key) + readings.count("") < len(readings):
+                key = self._choose(cell, readings, column, quiet)
+            keys.append(key or cell_text(cell))
+        return keys
+
+    def _choose(self, cell: Any, readings: Sequence[str], column: Column, quiet: bool) -> str:
+        """The likeliest of an answer's different readings."""
+        assert self.notation
+        if self.habits is None:
+            return next(filter(None, readings))
+        first, *others = dict.fromkeys(self.habits.values(column, readings))
+        if others and not quiet and column not in self.habits.told:
+            self.habits.told.add(column)
+            warn(
+                f"{name_of(column)}: {cell_text(cell)!r} could be {first} or {others[0]}, and the fitting "
+                f"rows do not show which. It is read as {first}, and others like it in the same way. State "
+                f"it, as in match: {self.notation.example}."
+            )
+        return first
+
+    @cached_property
+    def _locales(self) -> tuple[str, ...]:
+        return values_in(self.locale)
+
+    @cached_property
+    def _says_absent(self) -> Callable[[str], bool]:
+        """Of a key. What is no number or date keeps its case, which then does not count."""
+        own = dataclasses.replace(self, absent=None).key(self.absent or "")
+        return (lambda key: key.casefold() == own.casefold()) if self.notation else own.__eq__
+
+    @cached_property
+    def _function(self) -> Callable[[str], str]:
+        if self.name:
+            return text_key if self.name == "text" else str
+        with under("match"):
+            function: Any = resolve(self.callable) if isinstance(self.callable, str) else self.callable
+
+        def key_of(text: str) -> str:
+            try:
+                key = function(text)
+            except Exception as error:
+                raise MesError(
+                    f"match: {self.describe()} failed on {text[:60]!r} ({type(error).__name__}: "
+                    f"{error}). It must take any answer as text, and return what equal answers share."
+                ) from error
+            return text if key is None else cell_text(key) or text
+
+        return key_of
+
     def __getstate__(self) -> dict[str, Any]:
-        return {"name": self.name, "callable": self.callable}
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+
+def name_of(column: Column) -> str:
+    return "the truth" if column is TRUTH else f"expert {column!r}"

@@ -11,6 +11,7 @@ import numpy as np
 from mes.arrays import Floats, Ints
 from mes.classes import occurring
 from mes.errors import MesError, OptionError, warn
+from mes.open_answers.matching import Matcher
 from mes.samples import Categories, Samples, folded
 from mes.spec.keys import TABLE_KEYS, Data
 from mes.tables import Source, partitions, read
@@ -18,6 +19,7 @@ from mes.tables.in_memory import Matrix, in_memory
 from mes.tables.selecting import wanted_values
 from mes.utils.folds import hold_out
 from mes.utils.rule import resolve, under
+from mes.validation.absence import with_absent
 from mes.validation.alignment import check_alignment
 from mes.validation.truth import counted_rows, read_groups, read_labels, read_weights
 
@@ -34,6 +36,8 @@ class Dataset:
     """Whether these rows were split off at random, and so may hold a class that the fitting rows lack."""
     label_column: str | None = None
     """Where the labels were read from, if from the samples."""
+    has_truth: bool = False
+    """Whether there is a column of true labels, however many of them are empty."""
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -58,7 +62,11 @@ class Dataset:
         labels, dtype = read_labels(y, len(samples))
         named = None if groups is None else read_labels(groups, len(samples), "groups")[0]
         weight = read_weights(weight, len(samples), samples.where)
-        return cls(samples, labels, weight, named, dtype, label_column=label_column)
+        return cls(samples, labels, weight, named, dtype, label_column=label_column, has_truth=y is not None)
+
+    def with_absent(self, matcher: Matcher | None) -> Self:
+        """With the labels that say by an empty cell that there is no such field spelt out."""
+        return replace(self, labels=with_absent(self.labels, matcher)) if self.has_truth else self
 
     def where_label(self, row: int) -> str:
         """The place of a row's true label, which a join may have brought from another file."""

@@ -72,9 +72,20 @@ class Spec(Rule):
         doc="The classes, in order; by default those of the data and the experts, sorted. With `open` the "
         "answers come from no list.",
     )
-    match: str = option(
+    match: str | dict[str, Any] = option(
         default="exact",
-        doc="When two open answers are the same: exact, text, number, or a normalising `module:function`.",
+        doc="When two open answers are the same: exact, text, number, date, or a normalising "
+        "`module:function`. Also {rule: number, locale: de} and {rule: date, order: dmy}.",
+    )
+    known: str | dict[str, Any] | list[Any] | None = option(
+        default=None,
+        doc="The open answers that are known to exist: a list, a file, or {path: FILE, column: NAME}.",
+    )
+    valid: str | dict[str, str] | None = option(
+        default=None, doc="What a right open answer passes: a `module:function`, or {pattern: REGEX}."
+    )
+    absent: str | None = option(
+        default=None, doc='How the truth says that there is no such field, such as "" or none.'
     )
     experts: dict[str, Any] = option(doc="Each expert, under its name.")
     combiner: str | dict[str, Any] = option(default="bayes", doc="The combining rule.")

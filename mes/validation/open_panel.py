@@ -1,6 +1,7 @@
 """The experts of an engine whose answers come from no list."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -9,15 +10,18 @@ import numpy as np
 from mes.arrays import Array, Ints
 from mes.cell_values import cell_text
 from mes.classes import UNKNOWN, Classes, categories_of, is_blank, occurring
-from mes.errors import MesError
+from mes.errors import MesError, OptionError, warn
 from mes.open_answers.coding import class_count, code
-from mes.open_answers.matching import MAX_LENGTH, Matcher
+from mes.open_answers.habits import TRUTH, Column
+from mes.open_answers.learning import with_habits
+from mes.open_answers.matching import ABSENT, MAX_LENGTH, Matcher
 from mes.outputs import Outputs
 from mes.samples import Categories
 from mes.validation.answers import Answers, ClassValues, LabelsWithConfidence, Where, cut
 from mes.validation.panel import Panel
 
 _BLOCK_CELLS = 20_000
+_SAMPLED_CELLS = 200_000  # that habits are learned from
 
 
 class OpenClasses(Classes):
@@ -32,6 +36,19 @@ class OpenClasses(Classes):
             return len(self)
         return 0 if len(cell_text(value)) <= MAX_LENGTH else UNKNOWN
 
+    @cached_property
+    def too_long(self) -> list[tuple[str, int]]:
+        """For the answers that were dropped since the last warning: a place, and how many."""
+        return []
+
+    def flush_warnings(self) -> None:
+        dropped, self.too_long[:] = list(self.too_long), []
+        if dropped:
+            warn(
+                f"answers of over {MAX_LENGTH:,} characters count as none: {sum(n for _, n in dropped):,}, "
+                f"the first being {dropped[0][0]}. Take the answer out of the reply with `extract`."
+            )
+
     def _quickly(self, labels: Array) -> Ints | None:
         return None
 
@@ -41,6 +58,7 @@ class OpenClasses(Classes):
 
 @dataclass(frozen=True)
 class OpenPanel(Panel):
+    classes: OpenClasses
     matcher: Matcher = field(kw_only=True)
 
     @classmethod
@@ -50,8 +68,23 @@ class OpenPanel(Panel):
             "confidence" if isinstance(column, LabelsWithConfidence) else "label"
             for column in columns.values()
         )
+        if missing is not None and matcher.absent == cell_text(missing):
+            raise OptionError(f"{missing!r} is also `missing`. Use another label for no answer.", "absent")
         classes = OpenClasses.of(len(kinds), missing)
         return cls(tuple(columns), kinds, classes, isinstance(answers.source, dict), matcher=matcher)
+
+    def learning_from(self, answers: Answers, labels: Categories) -> Self:
+        step = math.ceil(answers.count * len(self.names) / _SAMPLED_CELLS)
+        columns: dict[Column, Any] = {
+            name: self._labels_of(column, name) for name, column in answers.columns().items()
+        }
+        if labels.values:
+            columns[TRUTH] = labels
+        cells = {name: self._sample(column, slice(None, None, step)) for name, column in columns.items()}
+        return replace(self, matcher=with_habits(self.matcher, cells))
+
+    def empty_is_answer(self, expert: str) -> bool:
+        return self.matcher.habits is not None and expert in self.matcher.habits.empty_is_absent
 
     @cached_property
     def _layout(self) -> tuple[list[int], list[int], tuple[str, ...]]:
@@ -66,7 +99,7 @@ class OpenPanel(Panel):
         return np.empty(0, object)
 
     def truth(self, labels: Categories, where: Where) -> Array:
-        return self._texts(labels, lambda row: f"{where(row)}, the true label")[1]
+        return self._read_column(labels, TRUTH, lambda row: f"{where(row)}, the true label")[1]
 
     def silence(self, count: int) -> Outputs:
         texts, keys = np.full((2, len(self.names), count), "", object)
@@ -82,18 +115,22 @@ class OpenPanel(Panel):
         for at, (name, kind) in enumerate(zip(self.names, self.kinds, strict=True)):
             column = cut(columns[name] if isinstance(answers.source, dict) else columns[str(at)], rows)
             if isinstance(column, LabelsWithConfidence):
-                column, confidence[at] = column.labels, self._numbers(column.confidence, at, place)
+                confidence[at] = self._numbers(column.confidence, at, place)
             elif kind == "confidence":
                 raise MesError(
                     f"expert {name!r} must give a pair (labels, confidences), as it did at fitting."
                 )
-            if isinstance(column, ClassValues) or getattr(column, "ndim", 1) != 1:
-                raise MesError(
-                    f"expert {name!r} gives posteriors or scores, which need a list of classes. With "
-                    "`classes: open` give one answer a row, with or without a confidence."
-                )
-            texts[at], keys[at] = self._texts(column, partial(place, at))
+            texts[at], keys[at] = self._read_column(self._labels_of(column, name), name, partial(place, at))
         return self._coded(texts, keys, confidence)
+
+    def _labels_of(self, column: Any, name: str) -> Any:
+        labels = column.labels if isinstance(column, LabelsWithConfidence) else column
+        if isinstance(labels, ClassValues) or getattr(labels, "ndim", 1) != 1:
+            raise MesError(
+                f"expert {name!r} gives posteriors or scores, which need a list of classes. With "
+                "`classes: open` give one answer a row, with or without a confidence."
+            )
+        return labels
 
     def _coded(self, texts: Array, keys: Array, confidence: Array) -> Outputs:
         classes, count = len(self.classes), texts.shape[1]
@@ -102,17 +139,42 @@ class OpenPanel(Panel):
             self.names, labels, np.empty((0, classes, count)), np.empty((0, count), bool), open=answers
         )
 
-    def _texts(self, column: Any, place: Where) -> tuple[Array, Array]:
+    def _read_column(self, answers: Any, column: Column, place: Where) -> tuple[Array, Array]:
         """Each row's answer as text, and its key."""
-        values, index = occurring(categories_of(column))
-        missing = "" if self.classes.missing is None else cell_text(self.classes.missing)
-        texts = ["" if is_blank(value) else cell_text(value) for value in values]
-        texts = ["" if text == missing else text for text in texts]
+        cells, index = self._cells(answers)
+        texts = ["" if cell is None else cell_text(cell) for cell in cells]
         if too_long := [at for at, text in enumerate(texts) if len(text) > MAX_LENGTH]:
-            row = int(np.isin(index, too_long).argmax())
-            raise MesError(
-                f"{place(row)}: the answer has {len(texts[index[row]]):,} characters, and the limit is "
-                f"{MAX_LENGTH:,}. Give the final answer alone; `unknown: ignore` counts it as none."
-            )
-        keys = texts if self.matcher.name == "exact" else [text and self.matcher.key(text) for text in texts]
-        return np.array([*texts, ""], object)[index], np.array([*keys, ""], object)[index]
+            self._note_too_long(np.flatnonzero(np.isin(index, too_long)), column, place)
+            for at in too_long:
+                cells[at], texts[at] = None, ""
+        keys = np.array(texts if self.matcher.keeps_text else self.matcher.keys(cells, column), object)
+        spelt = np.array(texts, object)
+        if column is not TRUTH and self.empty_is_answer(column):
+            is_empty = np.array([cell == "" for cell in cells])
+            spelt[is_empty], keys[is_empty] = self.matcher.absent, ABSENT
+        return spelt[index], keys[index]
+
+    def _note_too_long(self, rows: Ints, column: Column, place: Where) -> None:
+        first = place(int(rows[0]))
+        if column is TRUTH:
+            raise MesError(f"{first} has over {MAX_LENGTH:,} characters. Give the final answer alone.")
+        self.classes.too_long.append((first, len(rows)))
+
+    def _cells(self, answers: Any) -> tuple[list[Any], Ints]:
+        """A column's distinct cells, and each row's among them.
+
+        An empty cell is "", and None is what `map`, `missing` or a failure has made no answer.
+        """
+        values, index = occurring(categories_of(answers))
+        cells = [
+            value.strip() if type(value) is str else None if is_blank(value) else value for value in values
+        ]
+        if self.classes.missing is not None:
+            missing = cell_text(self.classes.missing)
+            cells = [None if cell is None or cell_text(cell) == missing else cell for cell in cells]
+        return [*cells, ""], index  # an empty cell has the index -1
+
+    def _sample(self, answers: Any, rows: slice) -> list[Any]:
+        """The cells of some rows."""
+        cells, index = self._cells(cut(answers, rows))
+        return [cells[at] for at in index.tolist()]

@@ -74,6 +74,14 @@ class Panel:
         """The true labels in the form that `Outputs.codes_of` takes."""
         return code_labels(labels, self.classes, where)
 
+    def learning_from(self, answers: Answers, labels: Categories) -> Self:
+        """The panel, with what the fitting rows show of how each expert writes open answers."""
+        return self
+
+    def empty_is_answer(self, expert: str) -> bool:
+        """Whether this expert's empty cell says that there is no such field."""
+        return False
+
     def only(self, name: str) -> Self:
         """The panel of one of these experts."""
         return replace(self, names=(name,), kinds=(self.kinds[self.names.index(name)],), named=True)

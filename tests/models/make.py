@@ -77,6 +77,9 @@ def recipes(folder):
     answers = {"a": RECORDED["a"], "ocr": RECORDED["ocr"]}
     for name in ("auto", "bayes"):
         yield f"open_{name}", {"combiner": name, "classes": "open", "match": "text", "experts": answers}
+    knowledge = {"known": ["Ant", "Bee"], "valid": {"pattern": "[a-z]+"}, "absent": "cat", "match": "text"}
+    replies = answers | {"a": RECORDED["a"] | {"extract": r"(\S+)"}}
+    yield "open_knowledge", {"combiner": "auto", "classes": "open", "experts": replies, **knowledge}
     yield "cascade", {"combiner": "auto", "cascade": mes.cascade.Cascade(), "experts": PRICED}
     X, y = blobs(seed=5)
     fitted = LogisticRegression().fit(X, NAMES[y])

@@ -8,7 +8,8 @@ from mes.combine.majority import Majority
 from mes.combine.open_answers.auto import OpenAuto
 from mes.combine.open_answers.bayes import OpenBayes
 from mes.combine.weighted_vote import WeightedVote
-from mes.errors import OptionError
+from mes.errors import OptionError, warn
+from mes.open_answers.matching import Matcher
 
 OPEN_COMBINERS = ("auto", "bayes", "majority", "weighted_vote")
 
@@ -29,3 +30,9 @@ def for_open_answers(combiner: Combiner, name: str) -> Combiner:
         f"{name} needs a list of classes. With `classes: open` use one of {', '.join(OPEN_COMBINERS)}.",
         "combiner",
     )
+
+
+def warn_of_unused_knowledge(combiner: Combiner, matcher: Matcher) -> None:
+    given = [f"`{key}`" for key in ("known", "valid") if getattr(matcher, key)]
+    if given and not isinstance(combiner, OpenAuto):
+        warn(f"no decision rests on {' or '.join(given)}, which only auto weighs. Set `combiner: auto`.")

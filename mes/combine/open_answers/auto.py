@@ -4,7 +4,7 @@ import copy
 import functools
 import itertools
 from collections.abc import Callable, Iterator
-from typing import ClassVar, Self, TypedDict
+from typing import ClassVar, NotRequired, Self, TypedDict
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mes.arrays import Bools, Floats, Ints, normalise
 from mes.combine.auto.missing_experts import random_subsets
 from mes.combine.base import Combiner, Support
 from mes.combine.open_answers.features import Family, Rows, confidence_knots, skills
+from mes.combine.open_answers.knowledge import fact_families, failure_rates
 from mes.combine.open_answers.lexicon import Lexicon, count_words, in_truth, word_evidence, words_of
 from mes.combine.open_answers.shapes import Shapes, count_shapes, own_row, shape_evidence, shapes_of
 from mes.combine.utils.logit import Features, fit_logit
@@ -33,6 +34,8 @@ class Logit(TypedDict):
     shapes: list[Shapes]
     lexicon: Lexicon
     weights: Floats
+    failure_rates: NotRequired[Floats]
+    """A model of format 2 has none, and no weights for facts."""
 
 
 class Usual(TypedDict):
@@ -96,8 +99,10 @@ def _either(outputs: Outputs, usual: Usual, whole: Logit, partial: Callable[[], 
     return support
 
 
-def _families(rows: Rows, of_words: Floats, partial: bool) -> list[Family]:
+def _families(rows: Rows, of_words: Floats, rates: Floats | None, partial: bool) -> list[Family]:
     families = list(rows.families(of_words))
+    if rates is not None:
+        families += fact_families(rows, rates)
     if partial:  # how far to trust an expert, and the vote, depends on how few are left
         own = rows.hits[:200] * (rows.voices == 1)
         families += [
@@ -112,7 +117,8 @@ def _support(state: Logit, outputs: Outputs, partial: bool) -> Floats:
     *names, index = shapes_of(rows.answers.class_texts)
     shapes = [shape_evidence(*pair, index) * rows.real for pair in zip(state["shapes"], names, strict=True)]
     of_words = word_evidence(state["lexicon"], words_of(rows.answers.class_texts))
-    features = (feature for family in _families(rows, of_words, partial) for feature in family.values)
+    families = _families(rows, of_words, state.get("failure_rates"), partial)
+    features = (feature for family in families for feature in family.values)
     support = np.zeros(rows.votes.shape)
     for weight, feature in zip(state["weights"], itertools.chain(features, shapes), strict=True):
         support += weight * feature
@@ -143,7 +149,8 @@ def _fit(data: Labelled, partial: bool = False) -> Logit:
     knots, skill = confidence_knots(data.outputs.open.confidence, fillers), skills(data)
     rows, offset = Rows(data.outputs, fillers, knots, skill), np.where(data.outputs.open.exists, 0.0, _EMPTY)
     lexicon, of_words = _lexicon(data)
-    families = _families(rows, of_words, partial)
+    rates = failure_rates(data)
+    families = _families(rows, of_words, rates, partial)
     features = _with_priors(families, data, offset)
     # Where the truth has a strict format, a shape's weight must be free to grow far beyond the usual.
     place = features.reserve(2, spread=0.5, centre=0.3, learned=True)
@@ -151,7 +158,15 @@ def _fit(data: Labelled, partial: bool = False) -> Logit:
     expected = normalise(features.support(weights) + offset)
     shapes, features.values[place] = _fit_shapes(rows, data, expected)
     weights = fit_logit(features, data.y, data.weight, weights)
-    return Logit(fillers=fillers, knots=knots, skill=skill, shapes=shapes, lexicon=lexicon, weights=weights)
+    return Logit(
+        fillers=fillers,
+        knots=knots,
+        skill=skill,
+        shapes=shapes,
+        lexicon=lexicon,
+        weights=weights,
+        failure_rates=rates,
+    )
 
 
 def _with_priors(families: list[Family], data: Labelled, offset: Floats) -> Features:

@@ -34,5 +34,5 @@ class OpenBayes(Combiner):
         support = count_votes(outputs.labels, outputs.n_classes, self.weights_)
         given = (count_votes(outputs.labels, outputs.n_classes) > 0).sum(axis=0)
         support[-1] = np.log(np.maximum(self.wrong_answers_ + 1 - given, 1.0))
-        support[-2] = support.min(axis=0) - 50  # the consensus is no answer that an expert gave
+        support[-2] = support.min(axis=0) - 50  # the proposal is no answer that an expert gave
         return support

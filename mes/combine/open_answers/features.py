@@ -12,7 +12,8 @@ from mes.outputs import Labelled, Outputs
 from mes.utils.fillers import is_stated
 
 _MOST_PAIRED = 12
-_MOST_OWN = 200
+MOST_OWN = 200
+"""So many experts have weights of their own."""
 _KNOTS = 17
 _IMAGINED = 20.0  # answers, as good as the panel's
 
@@ -73,7 +74,7 @@ class Rows:
         self.lengths = np.log(np.vectorize(len, otypes=[float])(self.answers.class_keys) + 1)
         self.alike = likeness(self.answers.class_keys, self.votes)
 
-    def _for_none(self, values: Array | list[Array]) -> Floats:
+    def for_none(self, values: Array | list[Array]) -> Floats:
         """(F, n) values as features of "none of them"."""
         features = np.zeros((len(values), *self.votes.shape))
         features[:, -1] = values
@@ -83,7 +84,7 @@ class Rows:
         """`of_words` is the lexicon's evidence."""
         backed = of_words * self.votes / self.voices
         yield Family(
-            np.concatenate((of_words, backed, self._for_none(backed.sum(axis=1)))), 0.15, learned=True
+            np.concatenate((of_words, backed, self.for_none(backed.sum(axis=1)))), 0.15, learned=True
         )
         yield from self._of_votes()
         yield from self._of_experts()
@@ -94,19 +95,19 @@ class Rows:
         # The plain vote is where the weights start from.
         yield Family(np.array([4 * share, np.log(np.maximum(votes, 1.0))]), 1.0, np.array([1.0, 1.0]))
         yield Family(np.array([votes == 1, (share == 1) & (votes > 1), share > 0.5, self.real & ~voted]), 0.5)
-        yield Family(self._for_none([np.ones(len(self.voices))]), 2.0, 1.5)
+        yield Family(self.for_none([np.ones(len(self.voices))]), 2.0, 1.5)
         distinct, silent = np.log(np.maximum(voted.sum(axis=0), 1)), 1 - self.present.mean(axis=0)
         yield Family(
-            self._for_none([distinct, 2 * share[1], 2 * silent, 1 / self.voices, (share**2).sum(axis=0)]), 0.7
+            self.for_none([distinct, 2 * share[1], 2 * silent, 1 / self.voices, (share**2).sum(axis=0)]), 0.7
         )
 
     def _of_experts(self) -> Iterator[Family]:
-        hits, scale = self.hits[:_MOST_OWN], 3 / self.voices**0.5
+        hits, scale = self.hits[:MOST_OWN], 3 / self.voices**0.5
         skilled = (self.hits * self.skill[:, None, None]).sum(axis=0)
         best = np.where(self.hits, self.skill[:, None, None] - self.skill.min(), 0.0).max(axis=0)
         yield Family(np.array([skilled * scale, best]), 0.5, np.array([0.4, 0.2]))
         yield Family(hits * scale, 0.2, learned=True)
-        yield Family(self._for_none(~self.present[:_MOST_OWN]), 0.3, learned=True)
+        yield Family(self.for_none(~self.present[:MOST_OWN]), 0.3, learned=True)
         if 2 < len(hits) <= _MOST_PAIRED:
             first, second = np.triu_indices(len(hits), 1)
             yield Family(hits[first] & hits[second], 0.15, learned=True)
@@ -114,10 +115,10 @@ class Rows:
             ranks, sure = self.ranks[self.confident], self.hits[self.confident]
             for curve, centre in ((ranks, 0.5), (ranks**2 - 1 / 3 * (ranks != 0), 0.0)):
                 yield Family((sure * curve[:, None]).sum(axis=0)[None], 0.7, centre)
-                yield Family((sure * curve[:, None])[:_MOST_OWN], 0.3, learned=True)
+                yield Family((sure * curve[:, None])[:MOST_OWN], 0.3, learned=True)
             yield Family(np.where(sure, ranks[:, None] + 1, 0.0).max(axis=0)[None], 0.5)
-            yield Family(self._for_none([ranks.mean(axis=0)]), 0.5)
-            yield Family((sure & self.unstated[self.confident, None])[:_MOST_OWN], 1.0, learned=True)
+            yield Family(self.for_none([ranks.mean(axis=0)]), 0.5)
+            yield Family((sure & self.unstated[self.confident, None])[:MOST_OWN], 1.0, learned=True)
 
     def _of_likeness(self) -> Iterator[Family]:
         share, (total, weakest, agreed) = self.votes / self.voices, self.answers.agreement
@@ -131,5 +132,5 @@ class Rows:
             np.array([np.log1p(-total), total / 5, 2 * weakest, np.maximum(2 * weakest, 0), agreed]), 0.7
         )
         yield Family(
-            self._for_none([usual - 2, 2 * (self.alike[0] * share).sum(axis=0), agreed.sum(axis=0)]), 0.5
+            self.for_none([usual - 2, 2 * (self.alike[0] * share).sum(axis=0), agreed.sum(axis=0)]), 0.5
         )

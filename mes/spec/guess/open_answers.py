@@ -9,9 +9,9 @@ import numpy as np
 from mes.arrays import Array
 from mes.cell_values import cell_text
 from mes.errors import listing
-from mes.open_answers.matching import MAX_LENGTH, number_key, text_key
+from mes.open_answers.matching import MAX_LENGTH
 from mes.spec.guess.draft import ANSWER, Draft
-from mes.spec.guess.match import choose_match, keys_of
+from mes.spec.guess.match import choose_match, keys_of, loosest_key
 from mes.spec.guess.recorded import confidence_of
 from mes.spec.guess.roles import SURE_TRUTH, TRUTHS
 from mes.tables.alignment import looks_like_id
@@ -35,7 +35,8 @@ def find_experts(draft: Draft, names: list[str]) -> bool:
         return False
     others = [name for name in draft.named(_ABOUT_THE_TRUTH, names) if not draft.named(ANSWER, [name])]
     columns = {name: _texts(draft, name) for name in names if name not in others}
-    loose, true = {name: keys_of(own, _loosest) for name, own in columns.items()}, keys_of(truth, _loosest)
+    loose = {name: keys_of(own, loosest_key) for name, own in columns.items()}
+    true = keys_of(truth, loosest_key)
     errors = {name: _errors(own, truth) for name, own in columns.items() if _agree(loose[name], true)}
     copies = _copies(draft, errors)
     sure = [name for name in errors if name not in copies]
@@ -62,7 +63,7 @@ def find_voters(draft: Draft) -> bool:
         name: _texts(draft, name) for name in draft.rest[:50] if not looks_like_id(draft.own_name(name))
     }
     loose = {
-        name: keys_of(own, _loosest)
+        name: keys_of(own, loosest_key)
         for name, own in columns.items()
         if _singleton_share(own) >= 2 * _SINGLETONS
     }
@@ -103,10 +104,6 @@ def _texts(draft: Draft, name: str, most: int = _SAMPLE) -> Array:
     return np.array(
         [cell_text(values[code])[:MAX_LENGTH] if code >= 0 else "" for code in codes.tolist()], object
     )
-
-
-def _loosest(text: str) -> str:
-    return text_key(number_key(text))
 
 
 def _singleton_share(texts: Array) -> float:

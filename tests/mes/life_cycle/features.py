@@ -56,6 +56,14 @@ def _covers(model, decision, table):
     assert _mean(_listed(decision, model, table), table) > 0.92
 
 
+def _gives_values(model, decision, table):
+    is_absent = decision.label == _KNOWLEDGE["absent"]
+    assert (decision.value == np.where(is_absent, "", decision.label)).all()
+    assert "800 answers are known" in model.summary()["classes"]
+
+
+_KNOWLEDGE = {"match": "number", "known": range(100, 900), "valid": {"pattern": r"\d{3}"}, "absent": "999"}
+
 FEATURES = {
     "auto": Feature("combiner", {"combiner": "auto"}),
     "costs_by_class": Feature("costs", {"costs": COSTS | {"matrix": {"ant": {"bee": 40}}}}),
@@ -69,7 +77,8 @@ FEATURES = {
     "coverage": Feature("candidates", {"candidates": {"rule": "conformal", "coverage": 0.95}}, holds=_covers),
     "cascade": Feature("cascade", {"cascade": "auto"}, prices={"c": 0.4}),
     "budget": Feature("cascade", {"budget": 0.1}, prices={"c": 0.4}, holds=_keeps_its_budget),
-    "open_answers": Feature(options={"classes": "open"}),
+    "open_answers": Feature("classes", {"classes": "open"}),
+    "open_knowledge": Feature("classes", {"classes": "open"} | _KNOWLEDGE, holds=_gives_values),
     "groups": Feature(roles={"group": "writer"}),
     "weights": Feature(roles={"weight": "importance"}),
     "guard": Feature(
@@ -79,6 +88,8 @@ FEATURES = {
 
 REFUSED = {
     ("costs_by_class", "open_answers"): "a cost by class needs a list of classes",
+    ("costs_by_class", "open_knowledge"): "a cost by class needs a list of classes",
     ("guard", "open_answers"): "a guard needs a list of classes",
+    ("guard", "open_knowledge"): "a guard needs a list of classes",
 }
 """The pairs that cannot go together, in alphabetical order, and what their refusal says."""

@@ -18,7 +18,7 @@ PAIRS = [
     for one, other in itertools.combinations(sorted(FEATURES), 2)
     if not FEATURES[one].slot or FEATURES[one].slot != FEATURES[other].slot
 ]
-FIELDS = ("label", "rejected", "reason", "reliability", "candidates", "asked", "price", "needs")
+FIELDS = ("label", "value", "rejected", "reason", "reliability", "candidates", "asked", "price", "needs")
 FITTING_ROWS, PERIOD_ROWS, SCORED_ROWS = 1500, 2000, 3000
 
 

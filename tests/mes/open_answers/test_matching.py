@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import mes
-from mes.open_answers.matching import number_key, text_key
+from mes.open_answers.matching import Matcher
 from tests.mes.open_answers.simulated import by_expert, engine, readers, voted
 
+number_key, text_key = Matcher.of("number").key, Matcher.of("text").key
 SAME = {
     "exact": [("007", " 007 "), (7, "7"), ("7", 7.0)],
     "text": [
