@@ -20,6 +20,7 @@ lint: .venv/.developing
 bench: .venv/.installed
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.auto_speed
+	$(BIN)/python -m benchmarks.update_speed
 
 reference: .venv/.installed
 	$(BIN)/python docs/reference.py

@@ -47,3 +47,8 @@ def first_true(mask: Bools) -> Ints:
     last = len(mask) - 1
     countdown = np.arange(last, -1, -1, dtype=np.min_scalar_type(last)).reshape(-1, *[1] * (mask.ndim - 1))
     return last - (mask * countdown).max(axis=0).astype(np.intp)
+
+
+def never_alone(rows: Ints) -> Ints:
+    """A single row twice. NumPy sums one column in another order than several, and the last digit differs."""
+    return rows.repeat(2) if len(rows) == 1 else rows

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mes.arrays import TIE, Bools, Floats, Ints
+from mes.arrays import TIE, Bools, Floats, Ints, never_alone
 from mes.asking.hearing import Believe
 from mes.asking.source import AnswerSource
 from mes.beliefs.forming import adjusted, with_support
+from mes.cascade.free_stage import FreeStage
 from mes.cascade.hearing import NOBODY, AnswerSheet, CascadeHearing
 from mes.outputs import Outputs
 from mes.reliability import Belief
@@ -56,6 +57,7 @@ class Policy:
     """(M,) the experts that answered every fitting row."""
     findings: dict[str, Any]
     """Figures from the fitting rows."""
+    free: FreeStage | None = None
 
     blocks_a_call = 16  # many, so that an expert is called seldom
 
@@ -83,9 +85,7 @@ class Policy:
         stages, support = self.stage_of(asked), belief.support.copy()
         for stage in np.unique(stages[stages != NOBODY]).tolist():
             if calibration := self.calibrations[stage]:
-                rows = np.flatnonzero(stages == stage)
-                # NumPy sums a single column in another order, which would show in the last digit.
-                rows = rows.repeat(2) if len(rows) == 1 else rows
+                rows = never_alone(np.flatnonzero(stages == stage))
                 support[:, rows] = adjusted(belief.take(rows), calibration, None).support
         return with_support(belief, support)
 

@@ -23,6 +23,9 @@ class Combiner(Rule, ABC):
     """Whether `fit` wants the rows that have no true label, too."""
     needs_labels: ClassVar[bool] = False
     """Whether a rule that uses unlabelled rows needs some labelled ones all the same."""
+    weighs_jointly: ClassVar[bool] = False
+    """Whether what an expert counts for depends on the others, so that a part of the panel is better served
+    by a fit of its own."""
 
     def fits_without_labels(self, outputs: Outputs) -> bool:
         return not self.learns_from(outputs) or (self.uses_unlabelled and not self.needs_labels)

@@ -1,5 +1,7 @@
 """The Behaviour-Knowledge Space of Huang and Suen (1995)."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from mes.arrays import Array, Floats, Ints
@@ -14,6 +16,8 @@ class BehaviourKnowledgeSpace(Combiner):
 
     Only the joint answers that occurred are kept. The vote decides the others, and breaks ties.
     """
+
+    weighs_jointly: ClassVar[bool] = True
 
     smoothing: float = option(default=1.0, gt=0, doc="How many rows the vote counts as in each cell.")
 

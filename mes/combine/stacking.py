@@ -1,5 +1,7 @@
 """Stacked generalisation (Wolpert 1992) with a multinomial logistic regression."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from mes.arrays import Floats
@@ -17,6 +19,8 @@ _BIAS_PENALTY = 1e-4  # keeps the bias of a class without rows finite
 
 class Stacking(Combiner):
     """A logistic regression from all the experts' posteriors and one-hot labels to the class."""
+
+    weighs_jointly: ClassVar[bool] = True
 
     penalty: float = option(default=1.0, gt=0, doc="The ridge penalty on the weights; scikit-learn's 1 / C.")
 

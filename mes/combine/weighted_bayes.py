@@ -1,5 +1,7 @@
 """The Bayesian rule with a learned exponent for each expert."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from mes.arrays import Floats, safe_log
@@ -20,6 +22,8 @@ class WeightedBayes(Combiner):
 
     Experts that repeat each other share one expert's weight. The exponents are shrunk towards their mean.
     """
+
+    weighs_jointly: ClassVar[bool] = True
 
     smoothing: float = option(default=0.5, gt=0, doc="Added to each cell of a confusion matrix.")
     floor: float = option(

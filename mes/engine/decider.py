@@ -12,7 +12,7 @@ from mes.beliefs.expert_calibration import Calibrators, calibrated
 from mes.beliefs.forming import adjusted, believe
 from mes.beliefs.recalibration import Recalibration
 from mes.cascade.policy import Policy
-from mes.combine.base import Combiner
+from mes.combine.base import Combiner, Support
 from mes.costs import Costs, Losses, losses
 from mes.decision import AMBIGUOUS, LOW_CONFIDENCE, NO_EVIDENCE
 from mes.engine.patterns import all_patterns, pattern_count
@@ -112,9 +112,10 @@ class Decider:
 
     def _believe(self, outputs: Outputs) -> Belief:
         ready = calibrated(self.calibrators, outputs)
-        belief = believe(
-            self.combiner.log_support, ready, outputs, self.combiner.least_margin(), self.operator
-        )
+        log_support: Support = self.combiner.log_support
+        if self.cascade and self.cascade.free:
+            log_support = self.cascade.free.beside(log_support)
+        belief = believe(log_support, ready, outputs, self.combiner.least_margin(), self.operator)
         if self.cascade and outputs.asked is not None:
             belief = self.cascade.calibrated(belief, outputs.asked)
         return adjusted(belief, self.recalibration, self.class_losses)

@@ -60,6 +60,9 @@ def _explained(decider: Decider, decided: Decided) -> list[Explanation]:
         rivals[~belief.exists], rivals[-1] = -np.inf, np.finfo(float).min
     second = rivals.argmax(axis=0)
     weights = _weights(decider.combiner, ready, label, second)
+    if (free := decider.cascade and decider.cascade.free) and len(own := free.rows_of(ready)):
+        answers = free.answers(ready.take(own))
+        weights[np.ix_(free.experts, own)] = _weights(free.combiner, answers, label[own], second[own])
     names = decider.panel.class_names.tolist()
     listed = outputs.open.listed().tolist() if outputs.open else [names] * len(rows)
     votes, sureness = own_answers(decider.calibrators, outputs), confidences(outputs)
@@ -75,11 +78,11 @@ def _explained(decider: Decider, decided: Decided) -> list[Explanation]:
             "weight": float(weights[at, row]),
         }
 
-    for row, own in enumerate(listed):
+    for row, classes in enumerate(listed):
         experts = {name: of_expert(outputs.experts.index(name), row) for name in decider.panel.names}
         verdict = bool(verdicts.rejected[row]), REASONS[verdicts.reason[row]], float(ranked[row])
         threshold = _threshold(decider, label[row])
-        told = Explanation(own[label[row]], own[second[row]], *verdict, threshold, experts, unit, "")
+        told = Explanation(classes[label[row]], classes[second[row]], *verdict, threshold, experts, unit, "")
         found.append(
             replace(
                 told, sentence=_sentence(told, cheapest=label[row] != belief.winner[row] and decider.cheapest)

@@ -141,8 +141,8 @@ def _fit_up_to_reliability(
         prices = prices_in_order(settings.prices, panel.order)
         objective = objective_for(rules.rejector, rules.losses, data)
         calibrated_period = period and period.replace(calibrated(calibrators, period.outputs))
-        learner = CascadeLearner(combiner, folds, data.replace(ready), objective)
-        cascade, belief, rows = learner.fit(prices, settings.cascade.budget, calibrated_period)
+        learner = CascadeLearner(combiner, folds, data.replace(ready), objective, prices)
+        cascade, belief, rows = learner.fit(settings.cascade.budget, calibrated_period)
         trial, order = trial_of(belief, rows, rules.losses, calibrated=True), learner.rows
     else:
         keep_support = needs_support(rules.selectors, rules.losses)

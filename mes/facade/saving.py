@@ -10,6 +10,7 @@ from typing import Any
 from mes.beliefs.expert_calibration import Confidence, Temperature
 from mes.beliefs.recalibration import Recalibration
 from mes.cascade import CASCADES
+from mes.cascade.free_stage import FreeStage
 from mes.cascade.policy import Policy
 from mes.classes import Classes
 from mes.combine import COMBINERS
@@ -56,6 +57,7 @@ TYPES: dict[str, type] = {
     "combiner/auto/open": OpenAuto,
     "combiner/bayes/open": OpenBayes,
     "policy": Policy,
+    "free_stage": FreeStage,
     **{
         f"{r.key}/{name}": kind
         for r in (COMBINERS, REJECTORS, CANDIDATES, CASCADES)

@@ -20,6 +20,7 @@ class Auto(Combiner):
     """A blend of three rules, fitted on out-of-fold rows so that its posteriors are probabilities."""
 
     calibrated: ClassVar[bool] = True
+    weighs_jointly: ClassVar[bool] = True
     uses_unlabelled: ClassVar[bool] = True
     needs_labels: ClassVar[bool] = True
 

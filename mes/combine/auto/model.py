@@ -5,7 +5,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from mes.arrays import Floats
+from mes.arrays import Floats, never_alone
 from mes.combine.auto.blend import Blend, calibrated
 from mes.combine.auto.missing_experts import Subsets, subset_support
 from mes.combine.auto.single_expert import SingleExpert
@@ -43,8 +43,6 @@ class Scorer:
             support += self.pool.unasked(outputs.asked)
         support = calibrated(self.model["blend"], support, voices)
         if alone and subsets and not whole:
-            rows = np.flatnonzero(~present[subsets["need"] > 0].all(axis=0))
-            # NumPy sums a single column in another order, which would show in the last digit.
-            rows = rows.repeat(2) if len(rows) == 1 else rows
+            rows = never_alone(np.flatnonzero(~present[subsets["need"] > 0].all(axis=0)))
             support[:, rows] = subset_support(subsets, alone, outputs.take(rows), support[:, rows])
         return support

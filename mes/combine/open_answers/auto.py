@@ -53,6 +53,7 @@ class OpenAuto(Combiner):
 
     spec_name: ClassVar[str] = "auto"
     calibrated: ClassVar[bool] = True
+    weighs_jointly: ClassVar[bool] = True
 
     def fit(self, data: Labelled) -> None:
         self.usual_, self.whole_, self.partial_ = _usual(data), _fit(data), _fit_partial(data)

@@ -81,6 +81,12 @@ def test_a_model_that_rejects_everything_is_not_to_be_used(good, rule, words):
     assert "predict" not in said
 
 
+def test_nor_is_one_that_accepts_next_to_nothing(good):
+    said = advice(replace(good, reject_rate=0.995, traits=Traits(reject="cost")))
+    assert "the costs" in said
+    assert "predict" not in said
+
+
 @pytest.mark.parametrize("changes", [{"traits": Traits(costs_by_class=True)}, {"cascade": cascade(1.1)}])
 def test_where_accuracy_is_not_the_aim_an_expert_wins_only_by_its_cost(good, changes):
     dearer = replace(good, zero_reject_accuracy=0.7, expert_costs={"a": 5, "b": 4, "c": 3}, **changes)
