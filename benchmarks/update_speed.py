@@ -31,9 +31,8 @@ def race(combiner, simulate):
     updating = seconds(mes.Engine(**options).fit(*old).update, *period)
     kind = simulate.__name__.partition("_")[0]
     verdict = "  MISSED" if updating > TARGET * fitting else ""
-    print(
-        f"| `{combiner}` | {kind}s | {fitting:.2f} s | {updating:.2f} s | {updating / fitting:.1f}× |{verdict}"
-    )
+    times = f"{fitting:.2f} s | {updating:.2f} s | {updating / fitting:.1f}×"
+    print(f"| `{combiner}` | {kind}s | {times} |{verdict}")
 
 
 def main():
