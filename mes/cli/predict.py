@@ -19,6 +19,7 @@ from mes.spec.datasets import Dataset
 from mes.spec.keys import Data
 from mes.system.progress import track
 from mes.tables import Source, Table, Writer, partitions
+from mes.tables.selecting import none_selected
 
 Columns = dict[str, Any]
 _NONE_OF_THEM = "(none of them)"
@@ -99,11 +100,15 @@ def _on_cluster(
         raise MesError("--scheduler maps over the files of one wide table. Join or pivot the tables first.")
     sources[0].path = str(Path(sources[0].path).resolve())  # a worker has its own working folder
     parts = partitions(sources[0])
+    rows = 0
     for done, watched in track(
         map_in_order(address, _partition, (model, audit), parts), "Deciding partitions", len(parts)
     ):
         monitor.absorb(watched)
+        rows += sum(len(columns["rejected"]) for columns in done)
         yield from done
+    if sources[0].where and not rows:
+        raise none_selected(sources[0].path, sources[0].where)
 
 
 def predict_tables(

@@ -1,6 +1,5 @@
 """An ensemble's experts, as the source of the answers to some samples."""
 
-import fnmatch
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
@@ -16,11 +15,11 @@ from mes.classes import Classes
 from mes.ensemble.descriptors import Kept, keeping_descriptors
 from mes.ensemble.guarding import Guarding
 from mes.ensemble.layout import Layout
-from mes.errors import listing, warn
+from mes.ensemble.new_columns import check_new_columns
 from mes.foreign import Seen
 from mes.outputs import Outputs
 from mes.reliability import Belief
-from mes.samples import Samples, folded
+from mes.samples import Samples
 from mes.validation.answers import Answers
 
 
@@ -45,16 +44,7 @@ class ExpertSource(AnswerSource):
         self.guarded = guarding is not None
         self._answers: Answers | None = None
         self._descriptors = Kept()
-        if samples.open_ended:
-            self._warn_of_new_voters()
-
-    def _warn_of_new_voters(self) -> None:
-        known, patterns = {folded(name) for name in self._experts}, list(map(folded, self._layout.patterns))
-        voters = (
-            name for name in self.samples.names if any(fnmatch.fnmatchcase(folded(name), p) for p in patterns)
-        )
-        if strangers := [name for name in voters if folded(name) not in known]:
-            warn(f"the votes of {listing(strangers)} are ignored: the model was fitted without them.")
+        check_new_columns(samples, experts, layout)
 
     def everyone(self) -> Answers:
         if self._answers is None:

@@ -14,8 +14,9 @@ from mes.errors import MesError, OptionError, warn
 from mes.open_answers.matching import Matcher
 from mes.samples import Categories, Samples, folded
 from mes.spec.keys import TABLE_KEYS, Data
-from mes.tables import Source, partitions, read
+from mes.tables import Source, Table, partitions, read
 from mes.tables.in_memory import Matrix, in_memory
+from mes.tables.repeats import warn_of_shared_rows
 from mes.tables.selecting import wanted_values
 from mes.utils.folds import hold_out
 from mes.utils.rule import resolve, under
@@ -176,7 +177,9 @@ class Tables:
         held = hold_out(rank[codes], groups, self.data.test_size, self.seed)
         if (~held).sum() < 2:
             raise OptionError("leaves too few rows to fit on. Make it smaller.", "data", "test_size")
-        return whole.take(np.flatnonzero(~held)), replace(whole.take(np.flatnonzero(held)), test_share=True)
+        fitting, scored = whole.take(np.flatnonzero(~held)), whole.take(np.flatnonzero(held))
+        self._warn_of_shared_rows(fitting.samples, scored.samples)
+        return fitting, replace(scored, test_share=True)
 
     def train(self) -> Dataset:
         return self._split[0]
@@ -192,7 +195,8 @@ class Tables:
         return self.data.test is not None or self.data.test_size is not None
 
     def test(self) -> Dataset:
-        if self.data.test is not None and self._overlaps(self.sources("test")):
+        overlaps = self.data.test is not None and self._overlaps(self.sources("test"))
+        if overlaps:
             warn("data.test names the rows that the model is fitted on, so its scores will flatter it.")
         test = self._dataset("test", "label") or self._split[1]
         if test is None:
@@ -201,7 +205,15 @@ class Tables:
                 "a model and run `mes evaluate MODEL TABLE`.",
                 "data",
             )
+        # A saved model's fitting rows are not read again for this: it knows them by their fingerprints.
+        if self.data.test is not None and not overlaps and "_split" in vars(self):
+            self._warn_of_shared_rows(self.train().samples, test.samples)
         return test
+
+    def _warn_of_shared_rows(self, fitted: Samples, scored: Samples) -> None:
+        data = self.data
+        if isinstance(fitted, Table) and isinstance(scored, Table):
+            warn_of_shared_rows(fitted, scored, data.id, data.label, is_grouped=data.group is not None)
 
     def _overlaps(self, tested: list[Source]) -> bool:
         """Whether each of these tables may have rows that the model is fitted on."""

@@ -20,7 +20,8 @@ class Task:
     line: int
     data: Row
     annotations: dict[Any, Row] = field(default_factory=dict)
-    predictions: int = 0
+    unused: dict[str, int] = field(default_factory=dict)
+    """How many predictions and drafts it has."""
 
 
 def pieces(documents: Documents) -> Iterator[Table]:
@@ -55,7 +56,7 @@ def _add_record(tasks: dict[Any, Task], line: int, record: Row) -> None:
     """A storage has a file for each annotation, with its task inside or with the task's others beside it."""
     own, annotations = (record["task"], [record]) if "result" in record else (record, record["annotations"])
     task = tasks.setdefault(own["id"], Task(line, flat(own["data"], "data")))
-    task.predictions = len(own.get("predictions") or ())
+    task.unused = {kind: len(own.get(kind) or ()) for kind in ("predictions", "drafts")}
     for at, annotation in enumerate(annotations):
         key = annotation.get("id", at), _annotator(annotation)
         if _time(annotation) >= _time(task.annotations.get(key, {})):
@@ -64,7 +65,7 @@ def _add_record(tasks: dict[Any, Task], line: int, record: Row) -> None:
 
 def _rows(id: Any, task: Task, left_out: Counter[str]) -> list[Row]:
     """Each annotator's latest answers. One that is marked as ground truth is the truth, and so no vote."""
-    left_out["predictions"] += task.predictions
+    left_out.update(task.unused)
     votes: dict[tuple[str | None, int | None], Row] = {}
     for annotation in sorted(task.annotations.values(), key=_time):
         if cause := _why_void(annotation):

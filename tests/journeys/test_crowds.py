@@ -129,3 +129,22 @@ def test_label_studio_exports_without_any_truth(cli):
     files = export("a.json", range(90), gold=False), export("b.json", range(90, 180), gold=False)
     assert "Dawid-Skene" in start(cli, *files).prose
     assert accuracy(predict(cli, *files)["label"], NAMES[TRUTH]) > 0.8
+
+
+@pytest.mark.parametrize("tool", ["mturk", "label studio"])
+def test_transcriptions_are_open_answers(cli, tool):
+    heard = [f"gate {task} opens at {task % 12} sharp" for task in range(40)]
+    said = [(task, who, heard[task] + " uh" * (task % 4 == who)) for task in range(40) for who in (1, 2, 3)]
+    if tool == "mturk":
+        path = write_csv(
+            "batch.csv",
+            dict(zip(("HITId", "WorkerId", "Answer.words"), zip(*said, strict=True), strict=True)),
+        )
+    else:
+        path, tasks = "export.json", [{"id": task, "data": {}, "annotations": []} for task in range(40)]
+        for task, who, text in said:
+            result = {"from_name": "words", "type": "textarea", "value": {"text": [text]}}
+            tasks[task]["annotations"].append({"completed_by": who, "result": [result]})
+        Path(path).write_text(json.dumps(tasks))
+    start(cli, path)
+    assert predict(cli, path)["label"] == heard

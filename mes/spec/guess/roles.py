@@ -89,14 +89,11 @@ def find_group_and_weight(draft: Draft) -> None:
 def group_repeats(draft: Draft, suspect: str | None) -> None:
     """Keep the rows that share an id or a long text together. `suspect` could be a task that is voted on."""
     table = draft.table
-    answers = {draft.truth, *(expert.get("column") for expert in draft.experts.values())}
-    truth = table.categories(draft.truth)
-    for name in [*filter(None, [suspect]), *repeating(table, draft.data.get("id"))]:
+    classes = len(draft.classes or ())
+    for name in filter(None, [suspect, *repeating(table, draft.data.get("id"), draft.truth)]):
         values, codes = table.categories(name)
-        is_class = len(values) == len(truth.values) and draft.classes is not None
-        if "group" in draft.data or name in answers or is_class or len(values) < _FEWEST_GROUPS:
-            continue
-        if codes.min() >= 0:
+        could_be_groups = len(values) >= _FEWEST_GROUPS and len(values) != classes and codes.min() >= 0
+        if could_be_groups and "group" not in draft.data and name != draft.truth:
             draft.data["group"] = name
             draft.notes.append(f"group: {name!r}, as rows share it, and no split should go through them.")
 

@@ -116,3 +116,19 @@ def test_a_cluster_of_one_thread_gets_the_work():
         with training_on(one.scheduler_address):
             places = run_all("", lambda: get_worker().address, [(), ()], -1)
         assert places == [one.workers[0].address] * 2
+
+
+@pytest.mark.filterwarnings("ignore:Port")
+def test_where_keeps_the_same_rows_on_a_cluster(cli, tmp_path):
+    labels = ["ant", "bee"] * 20
+    table = pa.table({"id": range(40), "y": labels, "a": labels, "b": labels, "day": [1] * 20 + [2] * 20})
+    pq.write_to_dataset(table, tmp_path / "days", partition_cols=["day"])
+    (tmp_path / "spec.yaml").write_text(
+        "{data: {train: days, label: y, id: id}, experts: {all: {column: '[ab]'}}, combiner: majority}"
+    )
+    assert cli("fit", "spec.yaml", "-o", "m.mes").code == 0
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **LOOPBACK) as one:
+        command = "predict", "m.mes", "days", "-o", "out.parquet", "--scheduler", one.scheduler_address
+        assert cli(*command, "--read", "where={day: 2}").code == 0
+        assert "no row has the values" in cli(*command, "--read", "where={day: 3}").err
+    assert pq.read_table("out.parquet")["id"].to_pylist() == list(range(20, 40))

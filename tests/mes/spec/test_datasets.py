@@ -1,5 +1,6 @@
 import warnings
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -43,3 +44,47 @@ def test_scoring_the_fitting_rows_is_told_from_sharing_their_file(tmp_path, trai
     with warnings.catch_warnings(record=True, action="always") as caught:
         Tables(Data(train=train, test=test, label="label"), tmp_path, 0).test()
     assert any("will flatter" in str(warning.message) for warning in caught) == overlaps
+
+
+TASKS = np.arange(60).repeat(3)
+LABELS = np.random.default_rng(0).choice(list("xyz"), 60)
+TEXTS = np.array([f"a sentence that is long enough to be about one thing, number {n}" for n in range(60)])
+
+
+def warnings_of(folder, **data):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        tables = Tables(Data(train="a.csv", label="label", **data), folder, 0)
+        tables.train()
+        tables.test()
+    return " ".join(str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "role"),
+    [("orig_id", TASKS, {}), ("n", TASKS, {"id": "n"}), ("prompt", TEXTS[TASKS], {})],
+)
+def test_a_split_through_repeated_rows_is_told_of_until_they_are_grouped(tmp_path, name, cells, role):
+    pd.DataFrame({name: cells, "label": LABELS[TASKS]}).to_csv(tmp_path / "a.csv", index=False)
+    assert f"set `group: {name}`" in warnings_of(tmp_path, test_size=0.3, **role)
+    assert not warnings_of(tmp_path, test_size=0.3, group=name, **role)
+
+
+def test_answers_that_repeat_are_not_repeated_rows(tmp_path):
+    columns = {"id": range(180), "ocr": TEXTS[TASKS], "label": TEXTS[TASKS]}
+    pd.DataFrame(columns).to_csv(tmp_path / "a.csv", index=False)
+    assert not warnings_of(tmp_path, test_size=0.3)
+
+
+@pytest.mark.parametrize(
+    ("scored", "told"),
+    [
+        ({"id": range(60), "label": LABELS}, "60 of the 60 scored rows have the 'id'"),
+        ({"text": [TEXTS[4], "new"], "label": ["x", "y"]}, "1 of the 2 scored rows have the 'text'"),
+        ({"id": range(60), "label": LABELS[::-1]}, None),
+    ],
+)
+def test_two_files_share_samples_unless_each_only_numbers_its_rows(tmp_path, scored, told):
+    pd.DataFrame({"id": range(60), "text": TEXTS, "label": LABELS}).to_csv(tmp_path / "a.csv", index=False)
+    pd.DataFrame(scored).to_csv(tmp_path / "b.csv", index=False)
+    said = warnings_of(tmp_path, test="b.csv")
+    assert told in said if told else not said

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from mes.errors import MesError
+from mes.errors import MesError, MesWarning
 from mes.tables import read, records, stream
 
 ROWS = [{"id": row, "text": 'a "], {\n' * row, "p": [0.5, {"q": None}]} for row in range(1, 60)]
@@ -58,7 +58,9 @@ def test_label_studio_gives_each_annotators_latest_vote(source, cells):
     ]
     tasks = [{"id": id, "annotations": own, "data": {"text": f"t{id}"}} for id, own in enumerate(annotations)]
     file = source(json.dumps(tasks), "export.json", long={"expert": "annotator", "label": "answer_pet"})
-    assert cells(read([file], id="id")) == {
+    with pytest.warns(MesWarning, match="region: 5; annotations that a later one replaces: 1; skipped .*: 1"):
+        table = read([file], id="id")
+    assert cells(table) == {
         "id": [0, 1, 2],
         "data_text": ["t0", "t1", "t2"],
         "gold_pet": [None, "dog", None],
