@@ -115,9 +115,9 @@ class Outputs:
         else:
             self.posteriors[slot][:, rows], self.answered[slot, rows] = own.posteriors[0], own.answered[0]
 
-    def codes_of(self, truth: Array) -> Ints:
-        """The rows' true classes, from what `Panel.truth` gives."""
-        return self.open.codes_of(truth) if self.open else truth
+    def codes_of(self, truth: Array, decided: Ints | None = None) -> Ints:
+        """The rows' true classes, from what `Panel.truth` gives. See `OpenAnswers.codes_of`."""
+        return self.open.codes_of(truth, decided) if self.open else truth
 
     def present(self) -> Bools:
         """(M, n): who answered."""

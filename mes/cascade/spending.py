@@ -30,7 +30,7 @@ class PriceTally:
         for name, experts in self._sets.items():
             some = outputs.asking(experts[:, None].repeat(len(outputs), axis=1))
             label, rejected = self._judge(some)
-            y = some.codes_of(truth)
+            y = some.codes_of(truth, label)
             paid = self._losses.paid(y, label, rejected) if self._losses else 0 * weight
             self._sums[name] += weight @ (label == y), weight @ paid
 

@@ -81,7 +81,8 @@ class _EvaluationTally:
 
     def _add_part(self, part: Part, truth: Array, weight: Floats, groups: Ints | None) -> None:
         counted = np.flatnonzero(weight > 0)
-        verdicts, y = part.decided.verdicts.take(counted), part.decided.outputs.codes_of(truth)[counted]
+        verdicts = part.decided.verdicts.take(counted)
+        y = part.decided.outputs.codes_of(truth, part.decided.verdicts.label)[counted]
         checked = y < part.decided.outputs.n_classes
         groups = None if groups is None else groups[counted]
         self._audit.add(

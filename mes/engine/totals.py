@@ -52,7 +52,7 @@ class Totals:
         self._add_experts(everyone, truth, weight)
         if self._spending:
             self._spending.add(everyone, decided.outputs, truth, weight)
-        self._add_decisions(decided, decided.outputs.codes_of(truth), weight)
+        self._add_decisions(decided, decided.outputs.codes_of(truth, decided.verdicts.label), weight)
 
     def absorb(self, other: "Totals", factor: float) -> None:
         """Add the other's rows, each `factor` times as heavy."""

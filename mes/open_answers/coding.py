@@ -16,6 +16,7 @@ from mes.open_answers.consensus import Merger
 from mes.open_answers.facts import Facts, facts_of, nearest_entries
 from mes.open_answers.known import KnownList
 from mes.open_answers.matching import Matcher
+from mes.samples import OR
 
 MOST_ANSWERS = 16
 """Of more distinct answers to one row, the least voted are left out."""
@@ -76,18 +77,34 @@ class OpenAnswers:
     def _arrays(self) -> list[Array]:
         return [getattr(self, field.name) for field in fields(self)[1:]]
 
-    def codes_of(self, truth: Array) -> Ints:
-        """The class of each row's true key; K where that is empty."""
-        hits = self.class_keys == truth
-        hits[-1] = True
-        return np.where(truth == "", len(hits), hits.argmax(axis=0))
+    def codes_of(self, truth: Array, decided: Ints | None = None) -> Ints:
+        """The class of each row's true key; K where that is empty.
+
+        Of several accepted answers it is the one that was `decided`, or else the most voted.
+        """
+        hits = _are_accepted(self.class_keys, truth)
+        hits[-1] = ~hits[:-1].any(axis=0)
+        codes = hits.argmax(axis=0)
+        if decided is not None:
+            codes = np.where(hits[decided, np.arange(len(truth))], decided, codes)
+        return np.where(truth == "", len(hits), codes)
 
     def with_rare_answers(self, votes: Ints, truth: Array) -> Ints:
         """(M, n) votes for scoring the experts: an answer that has no class is still right or wrong."""
         classes, y = len(self.class_keys), self.codes_of(truth)
         wrong = np.where(y == classes - 2, classes - 1, classes - 2)
         rare = (votes == classes) & (self.keys != "")
-        return np.where(rare, np.where(self.keys == truth, y, wrong), votes)
+        right = _are_accepted(self.keys, truth) & (self.keys != "")
+        return np.where(right, y, np.where(rare, wrong, votes))
+
+
+def _are_accepted(keys: Array, truth: Array) -> Bools:
+    """Which of the (any, n) keys are their row's true key, or one of its several."""
+    hits = np.asarray(keys == truth)
+    for row, accepted in enumerate(truth.tolist()):
+        if OR in accepted:
+            hits[:, row] = np.isin(keys[:, row], accepted.split(OR))
+    return hits
 
 
 def code(

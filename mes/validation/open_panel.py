@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import zip_longest
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from mes.open_answers.habits import TRUTH, Column
 from mes.open_answers.learning import with_habits
 from mes.open_answers.matching import ABSENT, MAX_LENGTH, Matcher
 from mes.outputs import Outputs
-from mes.samples import Categories
+from mes.samples import OR, Categories
 from mes.validation.answers import Answers, ClassValues, LabelsWithConfidence, Where, cut
 from mes.validation.panel import Panel
 
@@ -79,7 +80,7 @@ class OpenPanel(Panel):
             name: self._labels_of(column, name) for name, column in answers.columns().items()
         }
         if labels.values:
-            columns[TRUTH] = labels
+            columns[TRUTH] = _accepted_answers(labels)[0]
         cells = {name: self._sample(column, slice(None, None, step)) for name, column in columns.items()}
         return replace(self, matcher=with_habits(self.matcher, cells))
 
@@ -99,7 +100,15 @@ class OpenPanel(Panel):
         return np.empty(0, object)
 
     def truth(self, labels: Categories, where: Where) -> Array:
-        return self._read_column(labels, TRUTH, lambda row: f"{where(row)}, the true label")[1]
+        """Each row's key; those of several accepted answers are joined by `OR`."""
+
+        def keys(column: Categories) -> Array:
+            return self._read_column(column, TRUTH, lambda row: f"{where(row)}, the true label")[1]
+
+        first, *others = map(keys, _accepted_answers(labels))
+        for more in others:
+            first = np.where(more == "", first, first + OR + more)
+        return first
 
     def silence(self, count: int) -> Outputs:
         texts, keys = np.full((2, len(self.names), count), "", object)
@@ -178,3 +187,10 @@ class OpenPanel(Panel):
         """The cells of some rows."""
         cells, index = self._cells(cut(answers, rows))
         return [cells[at] for at in index.tolist()]
+
+
+def _accepted_answers(labels: Categories) -> list[Categories]:
+    """Each truth's first accepted answer; then the second of those that have one, and so on."""
+    values, codes = occurring(labels)
+    lists = [value.split(OR) if isinstance(value, str) else [value] for value in values]
+    return [Categories(list(own), codes) for own in zip_longest(*lists)] or [labels]

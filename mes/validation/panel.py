@@ -14,7 +14,7 @@ from mes.outputs import Outputs
 from mes.samples import Categories
 from mes.utils.blocks import block_rows, blocks
 from mes.validation.answers import Answers, ClassValues, LabelsWithConfidence, Where, cut
-from mes.validation.truth import code_labels
+from mes.validation.truth import code_labels, refuse_accepted_answers
 
 KINDS = ("label", "posteriors", "scores", "confidence")
 LARGEST_SCORE = 1e30
@@ -72,6 +72,7 @@ class Panel:
 
     def truth(self, labels: Categories, where: Where) -> Array:
         """The true labels in the form that `Outputs.codes_of` takes."""
+        refuse_accepted_answers(labels, where)
         return code_labels(labels, self.classes, where)
 
     def learning_from(self, answers: Answers, labels: Categories) -> Self:

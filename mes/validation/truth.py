@@ -7,7 +7,7 @@ import numpy as np
 from mes.arrays import Array, Floats, Ints
 from mes.classes import OPEN_HINT, Classes, categories_of
 from mes.errors import MesError, listing
-from mes.samples import Categories
+from mes.samples import OR, Categories
 from mes.validation.answers import Where, as_array
 
 _MOST_COUNTED = 20_000_000
@@ -30,8 +30,30 @@ def read_labels(y: Any, count: int, what: str = "y") -> tuple[Categories, Any]:
         return Categories([], np.full(count, -1)), None
     if isinstance(y, Categories):
         return y, None
-    array = _vector(y, count, what)
+    array = _vector(_joined(y) if what == "y" else y, count, what)
     return categories_of(array), array.dtype if array.dtype.kind in "iufO" else None
+
+
+def _joined(y: Any) -> Any:
+    """Where a row has a list of accepted answers, as text, those make one cell."""
+    is_of_objects = isinstance(y, list | tuple) or getattr(y, "dtype", None) == np.dtype(object)
+    if not is_of_objects or getattr(y, "ndim", 1) != 1 or not any(map(_is_list_of_texts, y)):
+        return y
+    return np.array([OR.join(sorted(cell)) if _is_list_of_texts(cell) else cell for cell in y], object)
+
+
+def _is_list_of_texts(cell: Any) -> bool:
+    return isinstance(cell, list | tuple | set) and all(isinstance(item, str) for item in cell)
+
+
+def refuse_accepted_answers(labels: Categories, where: Where) -> None:
+    """For classes, of which a row has one."""
+    several = [at for at, value in enumerate(labels.values) if isinstance(value, str) and OR in value]
+    if several and (rows := np.flatnonzero(np.isin(labels.codes, several))).size:
+        raise MesError(
+            f"{where(int(rows[0]))}: the truth lists several accepted answers, which needs `classes: open`. "
+            "If together they are one class, read the column as `all`, under the table's `nested`."
+        )
 
 
 def code_labels(labels: Categories, classes: Classes, where: Where) -> Ints:

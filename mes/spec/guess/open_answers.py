@@ -10,6 +10,7 @@ from mes.arrays import Array
 from mes.cell_values import cell_text
 from mes.errors import listing
 from mes.open_answers.matching import MAX_LENGTH
+from mes.samples import OR
 from mes.spec.guess.draft import ANSWER, Draft
 from mes.spec.guess.match import choose_match, keys_of, loosest_key
 from mes.spec.guess.recorded import confidence_of
@@ -28,20 +29,22 @@ _ABOUT_THE_TRUTH = rf"({SURE_TRUTH}|{TRUTHS[1]})[\W_].*|(.*[\W_])?(alias(es)?|re
 
 def find_experts(draft: Draft, names: list[str]) -> bool:
     """Whether the truth and the answers among these columns are open; if so, the draft gets its experts."""
-    if len(draft.table.categories(draft.truth).values) < _FEWEST_ANSWERS:
-        return False
-    truth = _texts(draft, draft.truth)
-    if _singleton_share(truth) < _SINGLETONS or _is_listed(set(truth) - {""}, names):
+    truth, has_lists = _texts(draft, draft.truth), _has_accepted_answers(draft)
+    is_few = len(draft.table.categories(draft.truth).values) < _FEWEST_ANSWERS
+    if not has_lists and (
+        is_few or _singleton_share(truth) < _SINGLETONS or _is_listed(set(truth) - {""}, names)
+    ):
         return False
     others = [name for name in draft.named(_ABOUT_THE_TRUTH, names) if not draft.named(ANSWER, [name])]
     columns = {name: _texts(draft, name) for name in names if name not in others}
     loose = {name: keys_of(own, loosest_key) for name, own in columns.items()}
+    truth = _most_given(truth, list(loose.values()))
     true = keys_of(truth, loosest_key)
     errors = {name: _errors(own, truth) for name, own in columns.items() if _agree(loose[name], true)}
     copies = _copies(draft, errors)
     sure = [name for name in errors if name not in copies]
     if not sure or not (
-        _singleton_share(truth) >= _NEARLY_ALL or _many_novel([loose[n] for n in sure], true)
+        has_lists or _singleton_share(truth) >= _NEARLY_ALL or _many_novel([loose[n] for n in sure], true)
     ):
         return False
     draft.leave_out(others, "more about the truth, and no expert's answer")
@@ -86,10 +89,12 @@ def votes_are_open(draft: Draft, voters: list[str]) -> bool:
     rows = [own[own != ""] for own in columns.T]
     # Each answer counts once a row, or agreement would pass for a list.
     distinct = np.array([text for row in rows for text in set(row)], object)
-    if len(set(distinct)) < _FEWEST_ANSWERS or _singleton_share(distinct) < 2 * _SINGLETONS:
+    is_listed = len(set(distinct)) < _FEWEST_ANSWERS or _singleton_share(distinct) < 2 * _SINGLETONS
+    if is_listed and not _has_accepted_answers(draft):
         return False
     if draft.truth:
-        truth, whose = _texts(draft, draft.truth, _SAMPLE // 10), "the truth"
+        loose = [keys_of(own, loosest_key) for own in columns]
+        truth, whose = _most_given(_texts(draft, draft.truth, _SAMPLE // 10), loose), "the truth"
     else:
         truth, whose = np.array([row[0] if len(row) else "" for row in rows], object), "another expert's"
     _declare_open(draft, list(draft.experts))
@@ -104,6 +109,19 @@ def _texts(draft: Draft, name: str, most: int = _SAMPLE) -> Array:
     return np.array(
         [cell_text(values[code])[:MAX_LENGTH] if code >= 0 else "" for code in codes.tolist()], object
     )
+
+
+def _has_accepted_answers(draft: Draft) -> bool:
+    return bool(draft.truth) and any(OR in str(own) for own in draft.table.categories(draft.truth).values)
+
+
+def _most_given(truth: Array, columns: list[Array]) -> Array:
+    """Of each row's accepted answers, the one whose loosest key most of these columns have."""
+    truth = truth.copy()
+    for row in np.flatnonzero([OR in text for text in truth]):
+        given = Counter(column[row] for column in columns)
+        truth[row] = max(truth[row].split(OR), key=lambda text: given[loosest_key(text)])
+    return truth
 
 
 def _singleton_share(texts: Array) -> float:

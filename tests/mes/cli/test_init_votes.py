@@ -252,7 +252,7 @@ def test_a_changed_vote_is_settled_and_counted(cli):
     assert predict(cli, "t.csv")["label"][0] == changed["label"]
 
 
-@pytest.mark.parametrize("truth", [TRUTH], ids=["labels"])
+@pytest.mark.parametrize("truth", [TRUTH, PHRASES], ids=["labels", "text"])
 @pytest.mark.parametrize("has_truth", [True, False])
 def test_a_runaway_answer_does_not_stop_a_table(cli, truth, has_truth):
     rows = [
