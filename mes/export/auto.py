@@ -4,7 +4,7 @@ import numpy as np
 
 from mes.combine.auto import Auto
 from mes.combine.auto.blend import BENDS, Blend
-from mes.combine.auto.missing_experts import Subsets
+from mes.combine.auto.missing_experts import Subsets, need_if_silent
 from mes.combine.auto.single_expert import SingleExpert
 from mes.combine.auto.transforms import FLOOR
 from mes.combine.auto.weighted_sum import KERNEL_STEPS, ROOT_STEPS, WeightedSum, on_grid
@@ -23,7 +23,7 @@ def auto(rule: Auto, outputs: Outputs) -> Tensor:
     support = _calibrated(model["blend"], _pool(rule.scorer.pool, outputs, present), outputs.voices)
     if not (model["alone"] and model["subsets"]):
         return support
-    kept = exp(-(model["subsets"]["need"][:, None] * (1 - present)).sum())
+    kept = exp(-(need_if_silent(model["subsets"])[:, None] * (1 - present)).sum())
     return kept * support + (1 - kept) * _subset(model["subsets"], model["alone"], outputs, present)
 
 

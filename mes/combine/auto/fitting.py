@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mes.arrays import Floats, Ints, log_normalise
-from mes.combine.auto.blend import Blend, calibrated, fit_blend
+from mes.combine.auto.blend import Blend, fit_blend
 from mes.combine.auto.counts import Counts
 from mes.combine.auto.evidence import fit_evidence
 from mes.combine.auto.kernel import fit_kernel
@@ -19,6 +19,7 @@ from mes.combine.auto.missing_experts import (
     Subsets,
     base_support,
     fit_subsets,
+    outage_chances,
     random_subsets,
     usually_present,
 )
@@ -63,6 +64,7 @@ class CrossFit:
         self._fold = np.arange(len(self._parts)).repeat([len(part) for part in self._parts])
         self._supports = np.concatenate(list(map(_each_member, self._fits, self._parts)), axis=2)
         self._blends = [self._blend(self._fold != fold) for fold in range(len(self._parts))]
+        self._of_folds = [self._support(fold) for fold in range(len(self._parts))]
 
     def _fit(self, data: Labelled, start: Floats | None) -> _Fit:
         counts, outputs = Counts.of(data, self._unlabelled), data.outputs
@@ -82,33 +84,33 @@ class CrossFit:
 
     @functools.cached_property
     def _hidden(self) -> MaskedRows:
-        """Each fold's rows with experts hidden at random, and as they are where some are missing anyway."""
+        """Each fold's rows with experts hidden at random."""
         rng, parts = np.random.default_rng(self._data.seed), []
         cells = len(self._regular) * len(self._data.classes)
         count = max(min(_HIDDEN_ROWS, _HIDDEN_CELLS // cells) // len(self._parts), 20)
         for fold, (fit, blend, part) in enumerate(zip(self._fits, self._blends, self._parts, strict=True)):
             assert fit.alone
             drawn = np.resize(rng.permutation(len(part)), min(count, 4 * len(part)))
-            gappy = np.unique(drawn[~part.outputs.present()[self._regular][:, drawn].all(axis=0)])
-            rows = part.take(np.concatenate((drawn, gappy)))
-            asked = random_subsets(self._regular, len(rows), rng) | (np.arange(len(rows)) >= len(drawn))
+            rows = part.take(drawn)
+            asked = random_subsets(self._regular, len(rows), rng)
             outputs = rows.outputs.asking(asked)
             # A row that is drawn several times is still one row's evidence.
-            weight = rows.weight / np.append(np.bincount(drawn)[drawn], np.ones(len(gappy)))
+            weight = rows.weight / np.bincount(drawn)[drawn]
             scorer = Scorer(Model(members=fit.members, blend=blend, alone=None, subsets=None))
             supports = (
                 scorer(outputs),
                 base_support(fit.alone, outputs),
                 np.array(list(each_evidence(fit.alone, outputs))),
             )
-            parts.append((*supports, outputs.present(), rows.y, weight, np.full(len(rows), fold)))
+            parts.append((*supports, outputs.present(), asked, rows.y, weight, np.full(len(rows), fold)))
         return MaskedRows(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
 
     def _subsets(self, without_fold: int) -> Subsets | None:
         if not self._regular.any():
             return None
         rows = self._hidden
-        return fit_subsets(rows, self._regular, rows.weight * (rows.fold != without_fold), self._whole.offset)
+        weight = rows.weight * (rows.fold != without_fold)
+        return fit_subsets(rows, self._regular, weight, self._whole.offset, outage_chances(self._data))
 
     def model(self) -> Model:
         whole = self._whole
@@ -120,7 +122,7 @@ class CrossFit:
         """Each fold's rows with their support. Unlabelled rows go with the first fold."""
         rest = np.setdiff1d(np.arange(len(self._all)), self._rows) if self._unlabelled else self._rows[:0]
         for fold, (_, rows) in enumerate(self._splits):
-            yield np.append(self._rows[rows], rest[: len(rest) * (fold == 0)]), self._support(fold)
+            yield np.append(self._rows[rows], rest[: len(rest) * (fold == 0)]), self._of_folds[fold]
 
     def _support(self, fold: int) -> Support:
         members, alone = self._fits[fold][:2]
@@ -135,12 +137,9 @@ class CrossFit:
         return log_support
 
     def log_losses(self) -> dict[str, float]:
-        """Out of fold."""
-        blended = np.empty(self._supports.shape[1:])
-        for fold, blend in enumerate(self._blends):
-            own = self._fold == fold
-            pooled = np.tensordot(blend["weights"], self._supports[..., own], 1)
-            blended[:, own] = calibrated(blend, pooled, self._voices[own])
+        """Out of fold. That of the blend is of the whole rule, as it decides new rows."""
+        folds = zip(self._of_folds, self._parts, strict=True)
+        blended = np.hstack([log_support(part.outputs) for log_support, part in folds])
         scored = {"the blend": blended, "weighted evidence": self._supports[0]}
         scored |= {"stacking": self._supports[1]} if self._whole.members["stacker"] else {}
         truth = self._y, np.arange(len(self._y))

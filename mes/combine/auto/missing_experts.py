@@ -5,21 +5,27 @@ The blend's weights suit the whole panel. For any subset S there is a second rul
     support(k) = log prior(k) + Σ m in S  evidence(m, k) / (1 + Σ j in S  overlap(j, m)),
 
 where overlap(j, m) is how much of m's evidence j holds already: 0 for independent experts and 1 for copies.
-One expert alone thus gets its own calibrated posteriors. The blend keeps the share exp(−Σ missing j need(j)).
-Both sets of numbers are fitted on out-of-fold rows from which experts are hidden at random.
+One expert alone thus gets its own calibrated posteriors. The blend keeps the share
+
+    kept = exp(−Σ j  need(j) · missing(j)).
+
+An expert that was not asked is wholly missing. A silent one is missing only as far as its silence is likely
+to be an outage: the blend was fitted on the usual silences, and judges them better than this rule does.
+The overlaps and the needs are fitted on out-of-fold rows from which experts are hidden at random.
 """
 
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
 from mes.arrays import Bools, Floats, Ints, log_normalise
 from mes.combine.auto.single_expert import SingleExpert, each_evidence
 from mes.combine.auto.weighted_sum import on_grid
-from mes.outputs import Outputs
+from mes.outputs import Labelled, Outputs
 
 _MOST_EXPERTS = 1024
 _FEW_EXPERTS = 32
+_OUTAGE_RATE = 0.01  # the share of the rows on which any expert is expected to be down
 _SPREADS = 1.5, 1.0, 0.7  # of the logarithms: the panel's, an expert's, a pair's
 
 
@@ -27,7 +33,9 @@ class Subsets(TypedDict):
     overlap: Floats
     """(M, M), by m and then j."""
     need: Floats
-    """(M,)"""
+    """(M,) what the blend loses with an expert that is not asked."""
+    need_if_silent: NotRequired[Floats]
+    """(M,) the same for one that is asked and gives no answer. In format 2 it was `need`."""
 
 
 class MaskedRows(NamedTuple):
@@ -39,6 +47,7 @@ class MaskedRows(NamedTuple):
     evidence: Floats
     """(M, K, n)"""
     present: Bools
+    asked: Bools
     y: Ints
     weight: Floats
     fold: Ints
@@ -49,6 +58,16 @@ def usually_present(present: Bools) -> Bools:
     if not 1 < len(present) <= _MOST_EXPERTS:
         return np.zeros(len(present), bool)
     return present.mean(axis=1) > (0.0 if len(present) <= _FEW_EXPERTS else 0.5)
+
+
+def outage_chances(data: Labelled) -> Floats:
+    """(M,) the chance that an expert's silence is an outage, and not one of its usual silences."""
+    silence_rates = np.array([data.weight @ ~own for own in data.outputs.present()]) / data.weight.sum()
+    return _OUTAGE_RATE / (_OUTAGE_RATE + silence_rates)
+
+
+def need_if_silent(state: Subsets) -> Floats:
+    return state.get("need_if_silent", state["need"])
 
 
 def random_subsets(regular: Bools, count: int, rng: np.random.Generator) -> Bools:
@@ -62,8 +81,12 @@ def random_subsets(regular: Bools, count: int, rng: np.random.Generator) -> Bool
 
 
 def base_support(alone: SingleExpert, outputs: Outputs) -> Floats:
-    silent = ~outputs.present() if outputs.asked is None else outputs.asked & ~outputs.present()
-    return alone["log_priors"][:, None] + on_grid(alone["silence"]) @ silent
+    return alone["log_priors"][:, None] + on_grid(alone["silence"]) @ _silent(outputs)
+
+
+def _silent(outputs: Outputs) -> Bools:
+    """(M, n) who was asked and gave no answer."""
+    return ~outputs.present() if outputs.asked is None else outputs.asked & ~outputs.present()
 
 
 def subset_support(state: Subsets, alone: SingleExpert, outputs: Outputs, blend: Floats) -> Floats:
@@ -74,11 +97,14 @@ def subset_support(state: Subsets, alone: SingleExpert, outputs: Outputs, blend:
         present / (1 + state["overlap"] @ present), each_evidence(alone, outputs), strict=True
     ):
         support += share * evidence
-    kept = np.exp(-(state["need"] @ ~present))
+    lost = need_if_silent(state) @ _silent(outputs)
+    if outputs.asked is not None:
+        lost += state["need"] @ ~outputs.asked
+    kept = np.exp(-lost)
     return kept * blend + (1 - kept) * support
 
 
-def fit_subsets(rows: MaskedRows, regular: Bools, weight: Floats, offset: Floats) -> Subsets:
+def fit_subsets(rows: MaskedRows, regular: Bools, weight: Floats, offset: Floats, outage: Floats) -> Subsets:
     from scipy.optimize import minimize
 
     count, at = len(regular), np.arange(len(rows.y))
@@ -87,7 +113,8 @@ def fit_subsets(rows: MaskedRows, regular: Bools, weight: Floats, offset: Floats
     sizes = 1, count, count, pairs, 1, count
     panel, expert, pair = _SPREADS
     spreads = np.repeat([panel, expert, expert, pair, panel, expert], sizes)
-    present, missing = rows.present.astype(float), ~rows.present * regular[:, None] * 1.0
+    present = rows.present.astype(float)
+    missing = np.where(rows.asked, ~rows.present * outage[:, None], 1.0) * regular[:, None]
 
     def numbers(point: Floats) -> tuple[Floats, Floats]:
         common, own, other, both, needs, need = np.split(
@@ -115,4 +142,4 @@ def fit_subsets(rows: MaskedRows, regular: Bools, weight: Floats, offset: Floats
         loss, np.zeros(len(spreads)), jac=True, method="L-BFGS-B", options={"maxiter": 40, "ftol": 1e-5}
     )
     overlap, need = (on_grid(np.minimum(values, 1e4)) for values in numbers(best.x))
-    return Subsets(overlap=overlap, need=need)
+    return Subsets(overlap=overlap, need=need, need_if_silent=on_grid(need * outage))

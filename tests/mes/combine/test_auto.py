@@ -98,6 +98,15 @@ def test_a_fold_is_decided_and_scored_under_its_own_blend():
     assert np.isnan(fit.log_losses()["the blend"])
 
 
+def test_the_reported_log_loss_is_that_of_the_rule_which_decides_the_folds():
+    labels, y = label_experts(200, 3, 3)
+    labels[::20, 0] = 3
+    data, rule, logs = labelled(labels, y, 3), Auto(), np.empty((3, 200))
+    for rows, log_support in rule.cross_fit(data):
+        logs[:, rows] = log_softmax(log_support(data.outputs.take(rows)), axis=0)
+    assert rule.log_losses_["the blend"] == pytest.approx(-logs[y, np.arange(200)].mean(), abs=1e-12)
+
+
 def gain_on_chance(support, y):
     return log_softmax(support, axis=0)[y, np.arange(len(y))].mean() + np.log(len(support))
 

@@ -123,6 +123,34 @@ def test_unlabelled_rows_tell_good_workers_from_guessers():
     assert helped < 0.85 * alone
 
 
+def crowd_in_batches(seed):
+    """Each of 30 workers takes a fifth of 40 batches of 20 rows. Who took one says nothing of its classes.
+
+    Gives the votes, the truth, and each row's log loss under the model that made them.
+    """
+    rng = np.random.default_rng(seed)
+    y, accuracy = rng.integers(4, size=800), rng.uniform(0.5, 0.7, 30)
+    took = (rng.random((40, 30)) < 0.2).repeat(20, axis=0)
+    is_right = rng.random((800, 30)) < accuracy
+    votes = np.where(is_right, y[:, None], (y[:, None] + rng.integers(1, 4, (800, 30))) % 4)
+    votes[~took] = -1
+    support = (votes[:, None] == np.arange(4)[:, None]) @ np.log(3 * accuracy / (1 - accuracy))
+    return votes, y, -np.log(softmax(support, axis=1)[np.arange(800), y])
+
+
+def test_the_usual_silences_of_a_crowd_are_no_outage_and_the_reported_loss_is_honest():
+    held_out, reported = [], []
+    for seed in range(4):
+        votes, y, least = crowd_in_batches(seed)
+        engine = auto().fit(votes[::2], y[::2])
+        losses = -np.log(engine.posteriors(votes[1::2])[np.arange(400), y[1::2]])
+        held_out.append(losses.mean() - least[1::2].mean())
+        reported.append(engine.combiner_.log_losses_["the blend"] - least[::2].mean())
+    # If every silence is taken for an outage, these rows lose 0.04 more than they must.
+    assert np.mean(held_out) < 0.03
+    assert np.mean(held_out) < np.mean(reported) + 0.005
+
+
 def test_a_worker_with_hardly_a_record_is_better_than_chance_though_the_busy_ones_guess():
     rng = np.random.default_rng(0)
     y = rng.integers(2, size=300)
