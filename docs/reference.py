@@ -7,6 +7,7 @@ from pathlib import Path
 from mes.adapters import EXPERTS
 from mes.adapters.base import Expert
 from mes.adapters.computed import Computed
+from mes.calling.options import CallOptions
 from mes.costs import Costs
 from mes.spec.keys import Data, Spec
 from mes.spec.schema import REGISTRIES
@@ -50,11 +51,14 @@ def page():
     ]
     parts += ["\n## `experts`\n\nEvery expert takes these keys.\n", table(Expert)]
     parts += [
-        "\nAn `estimator`, `model`, `callable` or `onnx` expert also takes these.\n",
+        "\nAn expert that runs, as opposed to one with `column` or `columns`, also takes these.\n",
         table(Computed, declared(Expert)),
+        "\nOne with `callable`, `live`, `chat` or `huggingface` also takes these.\n",
+        table(CallOptions),
     ]
+    shared_keys = {*declared(Computed), *declared(CallOptions)}
     for key, kind in EXPERTS.items():
-        parts += [f"\n### With `{key}`\n\n{purpose(kind)}\n", table(kind, declared(Computed))]
+        parts += [f"\n### With `{key}`\n\n{purpose(kind)}\n", table(kind, shared_keys)]
     for registry in REGISTRIES:
         shared = declared(registry.base)
         parts += [

@@ -36,6 +36,7 @@ class Decision:
     asked: Bools | None = field(default=None, kw_only=True)
     """Under a cascade: (n, M) who was asked, in the order of `experts_`."""
     price: Floats | None = field(default=None, kw_only=True)
+    """Under a cascade: what each sample's answers cost. A cached one is free, and a repeated call counts."""
     needs: Array | None = field(default=None, kw_only=True)
     """Under a cascade: the expert whose answer a pending row waits for, else empty."""
     audit: Bools | None = field(default=None, kw_only=True)

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from mes.adapters.base import Expert
+from mes.adapters.computed import Computed
 from mes.adapters.estimator import Prefitted, Trained, is_fitted
 from mes.adapters.function import Function
 from mes.adapters.onnx import Onnx
-from mes.adapters.recorded import Column, Columns
+from mes.adapters.recorded import Column, Columns, Recorded
 from mes.errors import OptionError, listing, suggestion
 from mes.utils.rule import construct, declared
 
@@ -42,4 +43,10 @@ def make_expert(description: Any) -> Expert:
     raise OptionError(f"an expert needs exactly one of the keys {listing(EXPERTS)}.", *kinds[1:2])
 
 
-__all__ = ["EXPERTS", "Expert", "make_expert"]
+def running(experts: Mapping[str, Expert]) -> dict[str, Computed]:
+    """By the experts' names, what runs to get their answers: the expert itself, or its `live` function."""
+    parts = {name: e.live_ if isinstance(e, Recorded) and e.live else e for name, e in experts.items()}
+    return {name: part for name, part in parts.items() if isinstance(part, Computed)}
+
+
+__all__ = ["EXPERTS", "Expert", "make_expert", "running"]

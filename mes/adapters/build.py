@@ -13,6 +13,7 @@ from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, OrdinalEnc
 from sklearn.utils import get_tags
 
 from mes.errors import OptionError, suggestion
+from mes.store.named import NamedFunction
 from mes.store.parts import is_a, open_parts
 from mes.utils.rule import resolve, under
 
@@ -80,8 +81,14 @@ def _member(description: Any, seed: int | None = None) -> Any:
         try:
             inspect.signature(named).bind()
         except (TypeError, ValueError):  # it wants an argument, so it is no factory
-            return FunctionTransformer(named)
+            # A plain function is saved by its name anyway. A method would be saved with its object.
+            by_name = isinstance(description, str) and not _has_own_name(named)
+            return FunctionTransformer(NamedFunction(description) if by_name else named)
     return build(description, seed)
+
+
+def _has_own_name(function: Any) -> bool:
+    return not inspect.ismethod(function) and "<" not in getattr(function, "__qualname__", "")
 
 
 def _construct(estimator: Any, params: Mapping[str, Any]) -> Any:

@@ -1,27 +1,33 @@
 """Experts that compute their answers from features, and so can fail."""
 
 from abc import abstractmethod
+from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
 import numpy as np
 
-from mes.adapters.base import SILENT, Expert, Setting
+from mes.adapters.base import Expert, Setting
 from mes.adapters.images import IMAGES_DOC, image_options
+from mes.adapters.merging import Form, form_of, merged
 from mes.adapters.training import rows_of
 from mes.adapters.view import FEATURES_DOC, Features, View
 from mes.arrays import Ints
+from mes.calling.bill import Meter
+from mes.calling.caller import Caller, Outcome, Parts, Request
+from mes.calling.failures import cause_of
+from mes.calling.options import Limits
+from mes.classes import Classes
 from mes.errors import MesError, OptionError, listing, warn
 from mes.samples import Samples
 from mes.utils.rule import option, under
-from mes.validation.answers import ClassValues, LabelsWithConfidence, as_column, cut, length
+from mes.validation.answers import as_column, cut, length
 
-Parts = list[tuple[Ints, Any]]
-"""Some rows, and the expert's output for them."""
+Send = Callable[[Any], Any]
+"""Makes one call, with the features of some rows."""
 
 
-def cause_of(error: BaseException) -> str:
-    """An error in one line. Some libraries add a stack trace or pages of advice."""
-    return f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0].rstrip('.')}"
+class ServiceFailed(MesError):
+    """An expert's failure that another form of its features would not mend."""
 
 
 class Computed(Expert):
@@ -30,6 +36,8 @@ class Computed(Expert):
     on_error: Literal["error", "ignore"] = option(
         default="error", doc="What its failure on a sample does: stop, or count as no answer."
     )
+
+    _trial_rows = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -42,7 +50,28 @@ class Computed(Expert):
     def prepare(self, setting: Setting) -> None:
         self.view_ = self.choose_view(setting)
         # The form of its output, from which to make "no answer" in the right shape.
-        self.blank_: dict[str, Any] = {}
+        self.blank_: Form = {}
+        self.restore()
+
+    def restore(self) -> None:
+        self._caller = self.new_caller()
+
+    def new_caller(self) -> Caller:
+        return Caller(Limits())
+
+    @property
+    def meter(self) -> Meter:
+        """Its bill, which its copies share."""
+        return self._caller.meter
+
+    @property
+    def is_costly(self) -> bool:
+        """Whether it should be asked no more than is needed."""
+        return bool(self.price)
+
+    def only_try(self, rows: int) -> None:
+        """From now on, answer only so many of the rows that are given. The others are still read."""
+        self._trial_rows = rows
 
     def choose_view(self, setting: Setting) -> View:
         if self.images is not None:
@@ -64,35 +93,73 @@ class Computed(Expert):
         opens images itself."""
         return None if self.images is not None else self.view_.alternative(samples)
 
-    @abstractmethod
     def run(self, features: Any) -> Any:
         """The expert's own output for these rows."""
+        raise NotImplementedError
 
     def raw_answers(self, samples: Samples, name: str) -> Any:
-        parts: Parts = []
-        for rows, features in self.view_.batches(samples, skip=self.on_error == "ignore"):
-            if len(rows):
-                parts += self._attempt(rows, features, name, samples.origin)
-        return self._merged(parts, len(samples))
+        return merged(self.outputs(samples, name)[0], len(samples), self, self.blank_)
 
-    def _attempt(self, rows: Ints, features: Any, name: str, origin: str) -> Parts:
-        try:
-            return [(rows, self._checked(features, name))]
-        except MemoryError:
-            raise
-        except Exception as error:
-            if isinstance(error, AttributeError | TypeError) and (note := self.version_note()):
-                raise MesError(
-                    f"expert {name!r} does not run ({cause_of(error)}). {note}Install that version, or fit "
-                    "it again."
-                ) from error
-            if self.on_error == "error":
-                raise MesError(
-                    f"expert {name!r} failed on {origin} ({cause_of(error)}).{self.hint()} Mend it, or set "
-                    "its `on_error: ignore` to count a failure as no answer."
-                ) from error
-            warn(f"expert {name!r} failed on some rows ({type(error).__name__}); it gives no answer there.")
-        return self._bisect(rows, features, name)
+    def buy(self, samples: Samples, name: str, classes: Classes) -> tuple[Any, Ints]:
+        """What `answer` gives, and (n,) how often each row was sent for it."""
+        parts, sent = self.outputs(samples, name)
+        return self.translate(merged(parts, len(samples), self, self.blank_), classes), sent
+
+    def outputs(self, samples: Samples, name: str) -> tuple[Parts, Ints]:
+        """Its own output for the rows that it answers, and how often each row was sent."""
+        return self.ask(samples, name, lambda features: checked(self.run(features), features.shape[0], name))
+
+    def ask(self, samples: Samples, name: str, send: Send) -> tuple[Parts, Ints]:
+        """What `send` returns for the rows on which it succeeds, and how often each row was sent."""
+        parts, sent = Parts(), np.zeros(len(samples), np.intp)
+        for rows, features in self._batches(samples):
+            if len(rows):
+                outcome = self._caller.call(self.request(features, name, send))
+                parts += [(rows[own], reply) for own, reply in outcome.parts]
+                sent[rows] = outcome.sent
+                self._report(outcome, name, samples.origin)
+        return parts, sent
+
+    def _batches(self, samples: Samples) -> Iterator[tuple[Ints, Any]]:
+        batches = self.batches(samples)
+        if not self._trial_rows:
+            return batches
+        tried = np.linspace(0, len(samples) - 1, self._trial_rows).astype(np.intp)
+        places = ((rows, features, np.flatnonzero(np.isin(rows, tried))) for rows, features in batches)
+        return ((rows[own], rows_of(features, own)) for rows, features, own in places)
+
+    def batches(self, samples: Samples) -> Iterator[tuple[Ints, Any]]:
+        """Rows, and what the expert is given of them."""
+        return self.view_.batches(samples, skip=self.on_error == "ignore")
+
+    def request(self, features: Any, name: str, send: Send) -> Request:
+        count = features.shape[0]
+
+        def send_some(rows: Ints) -> Any:
+            return send(features if len(rows) == count else rows_of(features, rows))
+
+        return Request(name, count, send_some, self.price or 0.0, tolerant=self.on_error == "ignore")
+
+    def _report(self, outcome: Outcome, name: str, origin: str) -> None:
+        """Raise for a failure, or warn of it where the work goes on."""
+        if outcome.failure is None:
+            return
+        error, cause = outcome.failure.error, cause_of(outcome.failure.error)
+        if isinstance(error, AttributeError | TypeError) and (note := self.version_note()):
+            raise MesError(
+                f"expert {name!r} does not run ({cause}). {note}Install that version, or fit it again."
+            ) from error
+        if outcome.stopped and self.on_error == "error":
+            is_service = outcome.failure.is_outage or outcome.gave_up or bool(outcome.parts)
+            hint = "" if outcome.failure.is_outage else self.hint()
+            kept = " Its answers so far are in its cache." if self._caller.cache and outcome.parts else ""
+            raise (ServiceFailed if is_service else MesError)(
+                f"expert {name!r} failed on {origin} ({cause}).{hint}{kept} Mend it, or set its "
+                "`on_error: ignore` to count a failure as no answer."
+            ) from error
+        warn(f"expert {name!r} failed on some rows ({type(error).__name__}); it gives no answer there.")
+        if outcome.gave_up:
+            warn(f"expert {name!r} keeps failing ({cause}), so it is given up on for a while.")
 
     def version_note(self) -> str:
         """Words for an expert that was saved under another version of its library; else empty."""
@@ -106,82 +173,20 @@ class Computed(Expert):
         text = self.view_.text if self.view_.form != "flat" else []
         return f" Its features include the text in {listing(text)}; see its `features`." if text else ""
 
-    def _checked(self, features: Any, name: str) -> Any:
-        raw_output = as_column(name, self.run(features))
-        if length(raw_output) != features.shape[0]:
-            raise ValueError(f"it gave {length(raw_output)} answers for {features.shape[0]} samples")
-        return cut(raw_output, slice(None))
-
     def remember_form(self, raw_output: Any) -> None:
         """At fitting, remember the form of the expert's output."""
-        self.blank_ = _form(raw_output)
+        self.blank_ = form_of(raw_output)
         if self.output is None and self.blank_["shape"]:
             self.output = "posteriors"
 
-    def _bisect(self, rows: Ints, features: Any, name: str) -> Parts:
-        """Halve the batch down to the rows that fail, so that no row's answer depends on another."""
-        count, parts = len(rows), []
-        pending = [(0, count // 2), (count // 2, count)] if count > 1 else []
-        while pending:
-            start, stop = pending.pop()
-            try:
-                parts.append((rows[start:stop], self._checked(rows_of(features, slice(start, stop)), name)))
-            except Exception:
-                middle = (start + stop) // 2
-                if stop - start > 1:
-                    pending += [(start, middle), (middle, stop)]
-        return parts
 
-    def _merged(self, parts: Parts, count: int) -> Any:
-        """One output for all the rows, with no answer where no part has one."""
-        if len(parts) == 1 and len(parts[0][0]) == count:
-            return parts[0][1]
-        # A part in which every answer is None has the form of labels, whatever the expert gives.
-        forms = [_form(part) for _, part in parts]
-        form = max(forms, key=lambda own: (own["confident"], len(own["shape"])), default=self.blank_)
-        parts = [part for part, own in zip(parts, forms, strict=True) if _same_form(own, form)]
-        if form.get("classes") is not None and any(own["classes"] != form["classes"] for own in forms):
-            return _in_common_columns(parts, count)
-        whole = self._no_answers(count, form, [_arrays(part)[0].dtype for _, part in parts])
-        for rows, part in parts:
-            for target, values in zip(_arrays(whole), _arrays(part), strict=True):
-                target[rows] = values
-        return whole
-
-    def _no_answers(self, count: int, form: dict[str, Any], types: list[Any]) -> Any:
-        shape = (count, *form.get("shape", ()))
-        floats = bool(types) and all(dtype.kind == "f" for dtype in types) and not self.maps_blank
-        if form.get("shape") or self.output in ("posteriors", "scores") or floats:
-            values = np.full(shape, np.nan)
-        else:
-            values = np.full(shape, SILENT if self.maps_blank else np.nan, object)
-        if form.get("confident"):
-            return LabelsWithConfidence(values, np.full(count, np.nan))
-        return values if form.get("classes") is None else ClassValues(values, form["classes"])
+def checked(output: Any, count: int, name: str) -> Any:
+    """An expert's output for so many rows, as plain arrays."""
+    raw_output = as_column(name, output)
+    check_count(length(raw_output), count)
+    return cut(raw_output, slice(None))
 
 
-def _same_form(form: dict[str, Any], other: dict[str, Any]) -> bool:
-    return (form["confident"], len(form["shape"])) == (other["confident"], len(other["shape"]))
-
-
-def _in_common_columns(parts: Parts, count: int) -> ClassValues:
-    classes = list(dict.fromkeys(label for _, part in parts for label in part.classes))
-    values = np.full((count, len(classes)), np.nan)
-    for rows, part in parts:
-        values[rows[:, None], [classes.index(label) for label in part.classes]] = part.values
-    return ClassValues(values, classes)
-
-
-def _arrays(raw_output: Any) -> list[Any]:
-    if isinstance(raw_output, LabelsWithConfidence):
-        return list(raw_output)
-    return [raw_output.values if isinstance(raw_output, ClassValues) else raw_output]
-
-
-def _form(raw_output: Any) -> dict[str, Any]:
-    classes = raw_output.classes if isinstance(raw_output, ClassValues) else None
-    return {
-        "shape": list(_arrays(raw_output)[0].shape[1:]),
-        "classes": classes,
-        "confident": isinstance(raw_output, LabelsWithConfidence),
-    }
+def check_count(answers: int, samples: int) -> None:
+    if answers != samples:
+        raise ValueError(f"it gave {answers} answers for {samples} samples")

@@ -16,7 +16,7 @@ from mes.adapters.view import View
 from mes.classes import Classes, ordered, spelling
 from mes.errors import OptionError, listing, warn
 from mes.samples import Categories, Samples, folded
-from mes.store.boosters import NativeBooster, is_booster
+from mes.store.boosters import NativeBooster, as_probabilities, is_booster
 from mes.store.estimators import read_model, version_note
 from mes.store.parts import contains, is_a, last_step, open_parts
 from mes.utils.rule import option, path_of, resolve, under
@@ -84,6 +84,8 @@ class Estimator(Computed):
         values = getattr(model, method)(features)
         if self.output == "label":
             return values if labels is None else np.array(labels, object)[np.asarray(values, np.intp)]
+        if self.output == "posteriors":
+            values = as_probabilities(model, values)
         if self.classes is not None or not hasattr(model, "classes_"):
             return values
         return ClassValues(np.asarray(values), labels or np.asarray(model.classes_).tolist())

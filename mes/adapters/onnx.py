@@ -33,7 +33,7 @@ class Onnx(Computed):
             raise OptionError(
                 f"cannot read {self.onnx}: {error.strerror}. Check the path.", "onnx"
             ) from error
-        self.restore()
+        self._open_session()
         self._choose_output()
         super().prepare(setting)
 
@@ -60,6 +60,11 @@ class Onnx(Computed):
         return None
 
     def restore(self) -> None:
+        super().restore()
+        if not hasattr(self, "_session"):
+            self._open_session()
+
+    def _open_session(self) -> None:
         try:
             import onnxruntime
         except ImportError as error:
@@ -120,7 +125,7 @@ class Onnx(Computed):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if "graph_" in state:
-            self.restore()
+            self._open_session()
 
 
 def _as_input(features: Any, entry: Any) -> Array:

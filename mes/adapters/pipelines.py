@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mes.store.parts import is_a
+from mes.store.parts import is_a, is_pipeline
 
 BOOSTERS = ("XGBModel", "LGBMModel", "HistGradientBoostingClassifier", "NativeBooster")
 ENCODERS = ("OneHotEncoder", "OrdinalEncoder", "TargetEncoder")
@@ -43,7 +43,7 @@ def readers(model: Any, columns: list[str], frame: Any = None) -> Iterator[Reade
     """Each part that reads some of these columns. `frame` shows their types to a selector."""
     if isinstance(model, list):
         yield from _in_turn(model, columns, frame)
-    elif is_a(model, "Pipeline"):
+    elif is_pipeline(model):
         yield from _in_turn([step for _, step in model.steps], columns, frame)
     elif is_a(model, "ColumnTransformer"):
         yield Reader(model, [])

@@ -1,5 +1,6 @@
 """Experts whose answers stand in the table."""
 
+import copy
 import dataclasses
 import re
 from collections.abc import Callable
@@ -10,18 +11,21 @@ import numpy as np
 from mes.adapters.base import SILENT, Expert, Setting
 from mes.adapters.function import Function
 from mes.adapters.view import Features
-from mes.arrays import Bools
+from mes.arrays import Bools, Ints
+from mes.calling.options import CallOptions
 from mes.classes import Classes, is_blank, spelling, typed
 from mes.errors import MesError, OptionError, listing, suggestion
 from mes.samples import Categories, Samples, folded
 from mes.tables import Table
 from mes.tables.in_memory import is_pandas, warn_of_lost_words
-from mes.utils.rule import option, path_of
+from mes.utils.rule import option, path_of, stated_options
 from mes.validation.answers import ClassValues, LabelsWithConfidence
 from mes.validation.panel import sum_tolerance
 
+_SHARED_WITH_LIVE = ("output", "classes", "extract", "map", "unknown", "on_error", "price")
 
-class Recorded(Expert):
+
+class Recorded(Expert, CallOptions):
     """An expert that reads columns, which are then no features for the others."""
 
     live: str | Callable[..., Any] | None = option(
@@ -36,16 +40,14 @@ class Recorded(Expert):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.live is None and (self.features is not None or self.on_error != "error"):
-            key = "on_error" if self.features is None else "features"
-            raise OptionError("is for an expert that runs. Add `live`, or remove it.", key)
+        for key in stated_options(self) if self.live is None else ():
+            if key in ("features", "on_error", *self.call_options()):
+                raise OptionError("is for an expert that runs. Add `live`, or remove it.", key)
 
     def prepare_live(self, setting: Setting, id_column: str | None) -> None:
         """Without any feature in the table, the function gets the ids."""
         has_features = any(name not in setting.taken for name in setting.samples.names)
-        shared = {
-            key: getattr(self, key) for key in ("output", "classes", "extract", "map", "unknown", "on_error")
-        }
+        shared = {key: getattr(self, key) for key in _SHARED_WITH_LIVE} | self.call_options()
         features = id_column if self.features is None and not has_features else self.features
         assert self.live is not None
         self.live_ = Function(callable=self.live, features=features, **shared)
@@ -53,7 +55,8 @@ class Recorded(Expert):
         try:
             self.live_.prepare(setting)
         except OptionError as error:
-            raise OptionError(error.message, "live") from error.__cause__
+            key = "cache" if error.key == ("cache",) else "live"
+            raise OptionError(error.message, key) from error.__cause__
         self.live = path_of(self.live)
         self.live_.blank_ = {"confident": getattr(self, "confidence", None) is not None}
         if self.output in ("posteriors", "scores"):
@@ -92,17 +95,20 @@ class Recorded(Expert):
 
     def answer(self, samples: Samples, name: str, classes: Classes) -> Any:
         if self.live and not self._in_table(samples):
-            return self.live_answer(samples, name, classes)
+            return self.buy(samples, name, classes)[0]
         return super().answer(samples, name, classes)
 
-    def live_answer(self, samples: Samples, name: str, classes: Classes) -> Any:
-        """What its function says, in the form that its columns had."""
-        answers, confident = self.live_.answer(samples, name, classes), self.live_.blank_["confident"]
+    def buy(self, samples: Samples, name: str, classes: Classes) -> tuple[Any, Ints]:
+        """What its function says, in the form that its columns had; and how often each row was sent."""
+        function = copy.copy(self.live_)
+        function.price, function.unknown = self.price, self.unknown  # these may change after fitting
+        answers, sent = function.buy(samples, name, classes)
+        confident = function.blank_["confident"]
         if isinstance(answers, LabelsWithConfidence) and not confident:
-            return answers.labels
+            return answers.labels, sent
         # A function that gives no confidence, or failed on every row, is read as stating none.
         unstated = confident and not isinstance(answers, LabelsWithConfidence | ClassValues)
-        return LabelsWithConfidence(answers, np.full(len(samples), np.nan)) if unstated else answers
+        return LabelsWithConfidence(answers, np.full(len(samples), np.nan)) if unstated else answers, sent
 
     def find_columns(self, setting: Setting) -> list[str]:
         """Find the columns that are surely this expert's."""

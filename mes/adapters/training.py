@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mes.arrays import Array, Floats, Ints
-from mes.store.parts import contains, is_a, last_step, open_parts, parts
+from mes.store.parts import contains, is_a, is_pipeline, last_step, open_parts, parts
 
 _MOST_REPEATS = 20
 
@@ -54,7 +54,7 @@ def _repeats(weight: Floats) -> Ints | None:
 
 def weight_arguments(estimator: Any, weight: Floats) -> dict[str, Floats] | None:
     """The arguments that give `fit` these weights, in each step that takes them; None if it takes none."""
-    if is_a(estimator, "Pipeline"):
+    if is_pipeline(estimator):
         if weight_arguments(last_step(estimator), weight) is None:
             return None
         return {
@@ -102,8 +102,8 @@ def _wants_groups(part: Any) -> bool:
 
 def _given_every_row(model: Any) -> Iterator[Any]:
     yield model
-    if is_a(model, "Pipeline", "VotingClassifier"):
-        for _, member in model.steps if is_a(model, "Pipeline") else model.estimators:
+    if is_pipeline(model) or is_a(model, "VotingClassifier"):
+        for _, member in model.steps if is_pipeline(model) else model.estimators:
             yield from _given_every_row(member)
 
 

@@ -25,6 +25,8 @@ class Reply(NamedTuple):
     """In any of the forms that `Answers` holds for one expert."""
     header: Any = None
     """The name over its one column, as in `Answers.headers`."""
+    sent: Ints | int = 1
+    """How often each row was paid for: never where a cache answered, and again for each repeated call."""
 
 
 class AnswerSource(ABC):

@@ -23,6 +23,7 @@ class AnswerSheet:
         self._start, self._never_silent = rows.start, never_silent
         self.outputs = panel.silence(rows.stop - rows.start)
         self.filled = np.zeros((len(panel.names), len(self.outputs)), bool)
+        self.sent = np.zeros(self.filled.shape, np.int32)
 
     def ask(self, expert: int, rows: Ints) -> Bools:
         """Fill in an expert's answers to these rows, and say which of them could be had."""
@@ -31,6 +32,7 @@ class AnswerSheet:
             for reply in self.source.ask(name, self._start + wanted, bool(self._never_silent[expert])):
                 self.outputs.put(expert, reply.rows - self._start, self._coded(name, reply))
                 self.filled[expert, reply.rows - self._start] = True
+                self.sent[expert, reply.rows - self._start] = reply.sent
         return self.filled[expert, rows]
 
     def _coded(self, name: str, reply: Reply) -> Outputs:
@@ -65,7 +67,7 @@ class CascadeHearing(Hearing):
         assert asked is not None
         return {
             "asked": asked[[panel.order.index(name) for name in panel.names]].T,
-            "price": (self._prices[:, None] * asked).sum(axis=0),
+            "price": (self._prices[:, None] * asked * self._sheet.sent).sum(axis=0),
             "needs": np.array([*panel.order, ""], object)[self._waiting],
         }
 

@@ -72,11 +72,14 @@ def init(
 @app.command()
 def check(spec: SpecPath, as_json: Json = False, trust: Trust = False) -> None:
     """Validate a spec and its data, and show how they are read."""
+    from mes.cli.show.bill import bill_facts, show_bill
     from mes.cli.show.check import show_check
     from mes.ensemble import Ensemble
     from mes.ensemble.checking import check
 
-    (show_json if as_json else show_check)(check(Ensemble.from_yaml(spec, trust=trust).recipe))
+    facts = check(Ensemble.from_yaml(spec, trust=trust).recipe)
+    show_bill(bills := facts.pop("bill"))
+    (show_json if as_json else show_check)(facts | bill_facts(bills))
 
 
 @app.command()
@@ -94,7 +97,7 @@ def fit(
     from mes.cli.models import fit_spec, save_and_show
 
     with training_on(scheduler):
-        ensemble = fit_spec(spec, output, trust, jobs)
+        ensemble = fit_spec(spec, output, trust, jobs, to_save=True)
     save_and_show(ensemble, output, as_json, details)
 
 
@@ -160,15 +163,18 @@ def predict(
     from mes.cli.arguments import named_sources
     from mes.cli.models import load_ensemble
     from mes.cli.predict import Audit, predict_tables
+    from mes.cli.show.bill import bill_facts, show_bill
     from mes.cli.show.predictions import show_written, warn_of_drift
 
-    fitted = load_ensemble(model, trust).model_
+    ensemble = load_ensemble(model, trust)
+    fitted = ensemble.model_
     sources = named_sources(tables, fitted.layout.sources, read)
     check_destination(output, [model, *(source.path for source in sources)])
     totals = predict_tables(fitted, sources, output, verbatim, scheduler, Audit(audit, seed))
     warn_of_drift(totals["drift"])
+    show_bill(ensemble.bill())
     if as_json:
-        show_json({"path": str(output), **totals})
+        show_json({"path": str(output), **totals, **bill_facts(ensemble.bill())})
     else:
         show_written(output, totals)
 
@@ -195,6 +201,7 @@ def evaluate(
     from mes.cli.cluster import training_on
     from mes.cli.evaluate import score_tables
     from mes.cli.models import fit_spec, load_ensemble
+    from mes.cli.show.bill import show_bill
     from mes.cli.show.evaluation import show_evaluation
     from mes.presentation.next_steps import Subject
     from mes.store.archive import looks_like_model
@@ -210,6 +217,7 @@ def evaluate(
         with training_on(scheduler):
             ensemble = fit_spec(subject, report, trust, jobs, to_score=not tables)
     result = score_tables(ensemble, tables or [], foreign or [], read)
+    show_bill(ensemble.bill())
     _write_report(result, report)
     if as_json:
         show_json(result.to_dict())
@@ -265,11 +273,13 @@ def explain(
     from mes.cli.arguments import named_sources
     from mes.cli.models import load_ensemble
     from mes.cli.reading import find_sample
+    from mes.cli.show.bill import show_bill
     from mes.cli.show.explanation import show_explanation
 
     ensemble = load_ensemble(model, trust)
     sources = named_sources(tables, ensemble.model_.layout.sources, read)
     (told,) = ensemble.explain(find_sample(ensemble.model_, sources, id))
+    show_bill(ensemble.bill())
     if as_json:
         show_json({"id": id, **told.to_dict()})
     else:
@@ -296,12 +306,15 @@ def compare(
     from mes.cli.arguments import setting
     from mes.cli.cluster import training_on
     from mes.cli.models import fit_spec
+    from mes.cli.show.bill import show_bill
     from mes.cli.show.comparison import show_comparison
 
     sweep = [setting("costs", text) for text in costs or ()]
     rules = [setting("combiner", text) for text in combiner or ()]
     with training_on(scheduler):
-        result = comparison.compare(fit_spec(spec, report, trust, jobs), combiners=rules, costs=sweep)
+        ensemble = fit_spec(spec, report, trust, jobs)
+        result = comparison.compare(ensemble, combiners=rules, costs=sweep)
+    show_bill(ensemble.bill())
     _write_report(result, report)
     if as_json:
         show_json(result.to_dict())

@@ -3,9 +3,11 @@
 from pathlib import Path
 
 from mes.cli.output_paths import check_destination, spec_inputs
+from mes.cli.show.bill import bill_facts, show_bill
 from mes.cli.show.model import show_model
 from mes.cli.terminal import say, show_json
 from mes.ensemble import Ensemble, load
+from mes.ensemble.checking import check_before_buying
 from mes.errors import MesError, listing
 
 
@@ -15,19 +17,28 @@ def load_ensemble(path: Path, trust: bool) -> Ensemble:
     return model
 
 
-def fit_spec(spec: Path, output: Path | None, trust: bool, jobs: int, to_score: bool = False) -> Ensemble:
+def fit_spec(
+    spec: Path, output: Path | None, trust: bool, jobs: int, to_score: bool = False, to_save: bool = False
+) -> Ensemble:
     ensemble = Ensemble.from_yaml(spec, trust=trust, n_jobs=jobs)
     check_destination(output, spec_inputs(spec, ensemble))
     if to_score and not ensemble.recipe.tables.has_test():
         ensemble.recipe.test_rows()  # says what is missing, before any training
+    if to_save:
+        check_before_buying(ensemble.recipe)
     return ensemble.fit()
 
 
 def save_and_show(ensemble: Ensemble, output: Path, as_json: bool, details: bool) -> None:
+    show_bill(ensemble.bill())
     ensemble.save(output)
     if as_json:
         facts = {"path": str(output), "classes": ensemble.classes_.tolist(), "experts": ensemble.experts_}
-        show_json(facts | {"threshold": ensemble.threshold_, "model": ensemble.summary()})
+        show_json(
+            facts
+            | {"threshold": ensemble.threshold_, "model": ensemble.summary()}
+            | bill_facts(ensemble.bill())
+        )
     else:
         show_model(ensemble.summary(), ensemble.model_.traits(), details)
         classes = f"{len(ensemble.classes_)} classes" if len(ensemble.classes_) else "open answers"

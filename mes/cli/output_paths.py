@@ -31,7 +31,7 @@ def spec_inputs(spec: Path, ensemble: Any) -> list[str | Path]:
 def _file_names(experts: Mapping[str, Any]) -> Iterator[str]:
     for expert in experts.values():
         if isinstance(expert, Mapping):
-            yield from (expert[key] for key in ("model", "onnx") if isinstance(expert.get(key), str))
+            yield from (expert[key] for key in ("model", "onnx", "cache") if isinstance(expert.get(key), str))
             yield from (text for text in _texts([expert.get("params"), expert.get("steps")]) if "." in text)
 
 

@@ -9,11 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from mes.arrays import Bools
+from mes.calling.bill import Bill
 from mes.cli.cluster import map_in_order
 from mes.cli.reading import batches, image_column
 from mes.decision import REASONS, Decision
 from mes.engine.drift import DriftMonitor
-from mes.ensemble.model import EnsembleModel
+from mes.ensemble.model import EnsembleModel, meters_of
 from mes.errors import MesError, warn
 from mes.spec.datasets import Dataset
 from mes.spec.keys import Data
@@ -87,10 +88,14 @@ def _id_name(model: EnsembleModel, table: Table) -> str | None:
     return image_column(model) or key
 
 
-def _partition(work: tuple[EnsembleModel, Audit], source: Source) -> tuple[list[Columns], DriftMonitor]:
+def _partition(
+    work: tuple[EnsembleModel, Audit], source: Source
+) -> tuple[list[Columns], DriftMonitor, dict[str, Bill]]:
+    """On a worker: the decisions, their drift, and what the worker has bought since it last told."""
     model, audit = work
     monitor = DriftMonitor(model.decider)
-    return [decisions(model, table, monitor, audit) for table in batches(model, [source])], monitor
+    done = [decisions(model, table, monitor, audit) for table in batches(model, [source])]
+    return done, monitor, {name: meter.take() for name, meter in meters_of(model.experts).items()}
 
 
 def _on_cluster(
@@ -101,10 +106,12 @@ def _on_cluster(
     sources[0].path = str(Path(sources[0].path).resolve())  # a worker has its own working folder
     parts = partitions(sources[0])
     rows = 0
-    for done, watched in track(
+    for done, watched, bills in track(
         map_in_order(address, _partition, (model, audit), parts), "Deciding partitions", len(parts)
     ):
         monitor.absorb(watched)
+        for name, meter in meters_of(model.experts).items():
+            meter.add(bills[name])
         rows += sum(len(columns["rejected"]) for columns in done)
         yield from done
     if sources[0].where and not rows:

@@ -5,22 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from mes.adapters import Expert
+from mes.adapters import Expert, running
 from mes.adapters.computed import Computed
 from mes.adapters.estimator import Trained
 from mes.engine.batch import scored_truth, unknown_labels
 from mes.engine.fit_inputs import read_all
 from mes.engine.fitting import checked_losses
 from mes.ensemble.dry_run import try_out
+from mes.ensemble.expert_setup import at_expert
 from mes.ensemble.fitting import Plan, Prepared, answers_of, find_panel, training_rows
 from mes.ensemble.guard_fitting import guarding_for
-from mes.ensemble.model import ignoring_unknown_answers
+from mes.ensemble.model import ignoring_unknown_answers, meters_of
 from mes.ensemble.recipe import Recipe
+from mes.ensemble.saving import check_saveable
 from mes.samples import Samples
 from mes.spec.datasets import Dataset, Tables
 from mes.tables import Table
 from mes.validation.answers import Answers, ClassValues
 from mes.validation.panel import Panel
+
+TRIED_ROWS = 5
+"""Of each table, for an expert that costs money or time."""
 
 
 def check(recipe: Recipe) -> dict[str, Any]:
@@ -28,6 +33,8 @@ def check(recipe: Recipe) -> dict[str, Any]:
     with recipe.home.placed():
         plan, tables = recipe.plan(), recipe.tables
         prepared = recipe.prepare(plan)
+        for expert in _costly(prepared):
+            expert.only_try(TRIED_ROWS)
         panel = _read_fitting_rows(plan, prepared)
         checked_losses(plan.settings, panel.classes)
         guarding_for(plan, prepared)
@@ -39,8 +46,21 @@ def check(recipe: Recipe) -> dict[str, Any]:
         if test is not None:
             scored_truth(test.labels, panel, test.where_label, test.test_share)
             test.group_codes()
-        _try_trained(plan, prepared, [samples for key, samples in parts.items() if key != "train"])
+        _try_saving(plan, prepared, [samples for key, samples in parts.items() if key != "train"])
     return _facts(prepared, panel, parts)
+
+
+def check_before_buying(recipe: Recipe) -> None:
+    """Where fitting would be costly, raise now if the model could not be saved afterwards."""
+    with recipe.home.placed():
+        plan = recipe.plan()
+        is_costly = (isinstance(expert, Computed) and expert.is_costly for expert in plan.experts.values())
+        if any(is_costly):
+            _try_saving(plan, recipe.prepare(plan), [])
+
+
+def _costly(prepared: Prepared) -> list[Computed]:
+    return [expert for expert in running(_ready(prepared)).values() if expert.is_costly]
 
 
 def _parts(prepared: Prepared, tables: Tables, test: Dataset | None) -> dict[str, Samples]:
@@ -91,6 +111,7 @@ def _facts(prepared: Prepared, panel: Panel, parts: dict[str, Samples]) -> dict[
             name: {"source": e.describe(), "output": kinds[name], "features": _features(e)}
             for name, e in prepared.experts.items()
         },
+        "bill": {name: meter.read() for name, meter in meters_of(prepared.experts).items()},
     }
 
 
@@ -115,12 +136,15 @@ def _read(prepared: Prepared, panel: Panel, samples: Samples) -> None:
     read_all(panel, _with_stand_ins(prepared, samples, heard))
 
 
-def _try_trained(plan: Plan, prepared: Prepared, others: list[Samples]) -> None:
-    trained = {name: expert for name, expert in prepared.experts.items() if isinstance(expert, Trained)}
-    if trained:
+def _try_saving(plan: Plan, prepared: Prepared, others: list[Samples]) -> None:
+    """Train each expert on a few rows, try it on `others`, and see that all of them can be saved."""
+    experts = dict(prepared.experts)
+    if trained := {name: expert for name, expert in experts.items() if isinstance(expert, Trained)}:
         training = training_rows(plan, prepared, prepared.fitting is prepared.train)[0]
-        for name, expert in trained.items():
-            try_out(name, expert, training, others)
+        experts |= {name: try_out(name, expert, training, others) for name, expert in trained.items()}
+    for name, expert in running(experts).items():
+        with at_expert(name):
+            check_saveable(expert)
 
 
 def _features(expert: Any) -> list[str] | None:

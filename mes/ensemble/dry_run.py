@@ -9,9 +9,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mes.adapters.computed import Computed, cause_of
+from mes.adapters.computed import Computed, ServiceFailed
 from mes.adapters.estimator import Trained
 from mes.arrays import Ints
+from mes.calling.failures import cause_of
 from mes.ensemble.expert_training import TrainingFailed, TrainingRows, train_experts
 from mes.errors import MesError
 from mes.samples import Samples
@@ -30,6 +31,8 @@ def _in_other_form(expert: Computed, samples: Samples, failure: MesError, attemp
         return attempt()
     except MesError as error:
         expert.view_ = first
+        if isinstance(error, ServiceFailed):
+            raise
         cause = error.__cause__
         if other.form != "frame" or cause is None or f"({type(cause).__name__}: " in str(failure):
             raise failure from failure.__cause__
@@ -42,7 +45,7 @@ def first_answers(expert: Computed, samples: Samples, name: str) -> Any:
     try:
         return expert.raw_answers(samples, name)
     except MesError as error:
-        if isinstance(expert, Trained):
+        if isinstance(expert, Trained) or isinstance(error, ServiceFailed):
             raise
         return _in_other_form(expert, samples, error, lambda: expert.raw_answers(samples, name))
 
@@ -67,8 +70,8 @@ def _second_chance(name: str, expert: Trained, training: TrainingRows, failure: 
     return _in_other_form(expert, training.samples, failure, lambda: _trial(name, expert, training))
 
 
-def try_out(name: str, expert: Trained, training: TrainingRows, others: Sequence[Samples]) -> None:
-    """Raise what training an expert would, or its answering for `others`, at the cost of a few rows."""
+def try_out(name: str, expert: Trained, training: TrainingRows, others: Sequence[Samples]) -> Trained:
+    """A trained copy. Raises what training would, or answering for `others`, at the cost of a few rows."""
     try:
         trained = _trial(name, expert, training)
     except TrainingFailed as error:
@@ -76,6 +79,7 @@ def try_out(name: str, expert: Trained, training: TrainingRows, others: Sequence
     for samples in others:
         rows = np.union1d(np.arange(min(len(samples), 5)), _awkward_rows(expert, samples))
         trained.raw_answers(samples.take(rows), name)
+    return trained
 
 
 def _trial(name: str, expert: Trained, training: TrainingRows) -> Trained:

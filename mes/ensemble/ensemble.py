@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from mes.arrays import Floats
+from mes.calling.bill import Bill
 from mes.costs import Costs
 from mes.decision import Decision
 from mes.engine.explanation import Explanation
@@ -17,7 +18,7 @@ from mes.ensemble import saving
 from mes.ensemble.expert_setup import description_of
 from mes.ensemble.fitting import Plan, Prepared, fit_model, prepare, settings_for
 from mes.ensemble.guard_fitting import guarding_for, with_guard
-from mes.ensemble.model import EnsembleModel
+from mes.ensemble.model import EnsembleModel, meters_of
 from mes.ensemble.recipe import Home, Recipe, TestShare
 from mes.errors import MesError, warn
 from mes.facade.engine import Engine
@@ -216,6 +217,21 @@ class Ensemble(Fitted[EnsembleModel]):
             A copy. Its `summary()["update"]` says what gain is expected.
         """
         return self._update(samples, y, groups, sample_weight)
+
+    def bill(self) -> dict[str, Bill]:
+        """What has been asked of each expert that is called, or that runs for a price.
+
+        The totals run from the start of fitting, or from loading, over all threads. The copies that `retune`
+        and `update` return add to the same totals.
+
+        Returns
+        -------
+        dict
+            By expert, a named tuple of `calls`, the rows `sent` in them, the money `spent`, the rows that
+            were `cached`, the `failures` among the calls, the rows left `unanswered`, and the replies that
+            were `unreadable`.
+        """
+        return {name: meter.read() for name, meter in meters_of(self.model_.experts).items()}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model as one file. If that fails, an earlier file of this name stays whole."""

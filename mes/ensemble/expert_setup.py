@@ -5,14 +5,15 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from mes.adapters import Expert, make_expert
+from mes.adapters import Expert, make_expert, running
 from mes.adapters.base import Setting
+from mes.adapters.called import Called
 from mes.adapters.computed import Computed
 from mes.adapters.estimator import Trained
 from mes.adapters.images import image_options
 from mes.adapters.recorded import Column, Recorded
 from mes.classes import Classes, ordered, spelling, typed
-from mes.errors import MesError, OptionError
+from mes.errors import MesError, OptionError, warn
 from mes.samples import Samples, folded
 from mes.spec.keys import Data
 from mes.utils.rule import stated_options, under
@@ -104,7 +105,17 @@ def prepare_experts(
             with at_expert(name):
                 expert.prepare_live(dataclasses.replace(setting, taken=taken), data.id)
                 _refuse_truth(label, expert.live_.view_.names or [])
+    _warn_of_uncached(experts)
     return experts, taken
+
+
+def _warn_of_uncached(experts: dict[str, Expert]) -> None:
+    for name, expert in running(experts).items():
+        if isinstance(expert, Called) and expert.price and expert.cache is None:
+            warn(
+                f"expert {name!r} has a price and no cache, so every command buys its answers again, and a "
+                "failure loses them. Give it `cache: answers.db`."
+            )
 
 
 def _expanded(

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from mes.adapters.computed import cause_of
 from mes.adapters.estimator import Trained
 from mes.adapters.training import fit_estimator, rows_of, with_class_scores
 from mes.arrays import Array, Floats, Ints
+from mes.calling.failures import cause_of
 from mes.classes import Classes
 from mes.ensemble.descriptors import fingerprint
 from mes.errors import MesError, warn

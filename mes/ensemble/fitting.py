@@ -126,7 +126,9 @@ def fit_model(plan: Plan, prepared: Prepared) -> EnsembleModel:
     settings, fitting = plan.settings, prepared.fitting
     trained = {name: expert for name, expert in prepared.experts.items() if isinstance(expert, Trained)}
     crossed = bool(trained) and fitting is prepared.train
-    columns = {name: answers_of(prepared, name) for name in prepared.experts if name not in trained}
+    ready = {name: expert for name, expert in prepared.experts.items() if name not in trained}
+    costly = [name for name, expert in ready.items() if isinstance(expert, Computed) and expert.is_costly]
+    columns = {name: answers_of(prepared, name) for name in ready if name not in costly}
     held = folds = None
     if trained:
         training, held, folds = training_rows(plan, prepared, crossed)
@@ -136,6 +138,8 @@ def fit_model(plan: Plan, prepared: Prepared) -> EnsembleModel:
             columns[name] = answers_of(prepared, name)
         elif isinstance(columns[name], ClassValues):
             expert.remember_form(columns[name])
+    # Nothing is bought until all the other experts have worked.
+    columns |= {name: answers_of(prepared, name) for name in costly}
     columns |= {
         name: e.labels_if_one_hot(columns[name])
         for name, e in prepared.experts.items()

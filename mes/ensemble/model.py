@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
-from mes.adapters import Expert
+from mes.adapters import Expert, running
+from mes.adapters.called import Called
 from mes.adapters.view import View
+from mes.calling.bill import Meter
 from mes.engine.batch import Batch, unknown_labels
 from mes.engine.decider import Decider
 from mes.engine.model import Model
@@ -102,6 +104,12 @@ class EnsembleModel(Model):
             if self.traits().promising:
                 words["foreign"] += " The promise is about natives, before this guard turns some away."
         return words
+
+
+def meters_of(experts: Mapping[str, Expert]) -> dict[str, Meter]:
+    """The running bills of the experts that are called, or that run for a price."""
+    billed = running(experts).items()
+    return {name: own.meter for name, own in billed if isinstance(own, Called) or experts[name].price}
 
 
 def ignoring_unknown_answers(experts: dict[str, Expert]) -> dict[str, Expert]:

@@ -1,13 +1,16 @@
 """An ensemble's parts in a model file, and opening any model file."""
 
+import copy
 import dataclasses
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mes.adapters import EXPERTS
+from mes.adapters import EXPERTS, Expert, running
+from mes.adapters.called import Called
 from mes.adapters.function import Function
 from mes.adapters.recorded import Recorded
 from mes.adapters.view import View
@@ -16,10 +19,12 @@ from mes.engine.settings import ENGINE_KEYS, ENGINE_ONLY_KEYS
 from mes.ensemble.layout import Layout
 from mes.ensemble.migration import up_to_date
 from mes.ensemble.model import EnsembleModel
+from mes.errors import MesError
 from mes.facade import saving
 from mes.foreign import GUARDS
 from mes.spec.keys import Data
 from mes.store import archive, estimators
+from mes.store.codec import Encoder
 from mes.system.user_modules import forget_changed_modules, importing_from
 from mes.tables import Source
 from mes.tables.source import qualifier
@@ -47,7 +52,37 @@ def save(
         dataclasses.replace(s, path=Path(s.path).name, name=qualifier(s)) for s in model.layout.sources
     ]
     model = dataclasses.replace(model, layout=dataclasses.replace(model.layout, sources=sources))
-    saving.save(path, model, options, TYPES, _experts_functions(model), folder)
+    model = _with_paths(model, lambda own: _relative(own, Path(path).parent))
+    functions = [own.callable for own in running(model.experts).values() if isinstance(own, Function)]
+    saving.save(path, model, options, TYPES, functions, folder)
+
+
+def check_saveable(expert: Expert) -> None:
+    """Raise what saving a model with this expert would."""
+    Encoder(TYPES).encode(expert)
+
+
+def _with_paths(model: EnsembleModel, change: Callable[[str], str]) -> EnsembleModel:
+    """The model with other paths for its experts' caches and folders."""
+    experts = dict(model.experts)
+    for name, expert in experts.items():
+        if isinstance(expert, Called):
+            experts[name] = expert.with_paths(change)
+        elif isinstance(expert, Recorded) and expert.live:
+            experts[name] = other = copy.copy(expert)
+            other.live_ = expert.live_.with_paths(change)
+    return dataclasses.replace(model, experts=experts)
+
+
+def _relative(path: str, folder: Path) -> str:
+    start = folder.resolve()
+    return Path(os.path.relpath(path, start)).as_posix() if start.anchor == Path(path).anchor else path
+
+
+def _found(path: str, folder: Path) -> str:
+    """Where a model has been moved away from the folder of a file, the file is taken to lie beside it."""
+    place = Path(os.path.normpath(folder.resolve() / path))
+    return str(place if place.parent.is_dir() else folder.resolve() / place.name)
 
 
 def load(path: str | os.PathLike[str], trust: bool) -> tuple[Model, dict[str, Any], Path | None]:
@@ -63,6 +98,8 @@ def load(path: str | os.PathLike[str], trust: bool) -> tuple[Model, dict[str, An
         with importing_from(*folders):
             saved, options = saving.decode(path, header, members, TYPES, trust)
             model, options = up_to_date(saved, options, header["format"])
+            if isinstance(model, EnsembleModel):
+                model = _with_paths(model, lambda own: _found(own, Path(path).parent))
             _restore(path, model, trust)
         if model.decider.matcher:
             model = saving.sharing_matcher(model, model.decider.matcher)
@@ -73,19 +110,20 @@ def load(path: str | os.PathLike[str], trust: bool) -> tuple[Model, dict[str, An
 
 def _restore(path: str | os.PathLike[str], model: Model, trust: bool) -> None:
     """Import the user's functions that deciding calls, which takes trust."""
-    if (functions := saving.functions(model) + _experts_functions(model)) and not trust:
+    experts = model.experts if isinstance(model, EnsembleModel) else {}
+    called = [expert for expert in running(experts).values() if isinstance(expert, Called)]
+    functions = saving.functions(model) + [own.callable for own in called if isinstance(own, Function)]
+    if functions and not trust:
         raise estimators.untrusted(path, list(map(path_of, functions)))
+    if not trust and (deeds := [deed for expert in called for deed in expert.outside_effects()]):
+        raise MesError(
+            f"{path} {' and '.join(dict.fromkeys(deeds))}. If you trust the file, pass --trust (in Python: "
+            "trust=True)."
+        )
     if model.decider.matcher:
         model.decider.matcher.restore()
-    for expert in model.experts.values() if isinstance(model, EnsembleModel) else ():
+    for expert in experts.values():
         expert.restore()
-
-
-def _experts_functions(model: Model) -> list[Any]:
-    experts = model.experts.values() if isinstance(model, EnsembleModel) else ()
-    owners = [expert for expert in experts if isinstance(expert, Function)]
-    owners += [expert.live_ for expert in experts if isinstance(expert, Recorded) and expert.live]
-    return [owner.callable for owner in owners]
 
 
 def _check_whole(model: Model) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mes.adapters import Expert
+from mes.adapters.computed import Computed
 from mes.adapters.recorded import Recorded
 from mes.arrays import Floats, Ints
 from mes.asking.fingerprints import Fingerprints
@@ -56,14 +57,15 @@ class ExpertSource(AnswerSource):
 
     def ask(self, expert: str, rows: Ints, never_silent: bool) -> Iterator[Reply]:
         own = self._experts[expert]
-        if not isinstance(own, Recorded):
-            yield Reply(rows, own.answer(self._some(rows), expert, self._classes))
-            return
-        unbought = own.unbought(self._some(rows), never_silent)
-        if len(recorded := rows[~unbought]):
-            yield Reply(recorded, own.answer(self._some(recorded), expert, self._classes))
-        if own.live and len(wanted := rows[unbought]):
-            yield Reply(wanted, own.live_answer(self._some(wanted), expert, self._classes))
+        assert isinstance(own, Computed | Recorded)
+        if isinstance(own, Recorded):
+            unbought = own.unbought(self._some(rows), never_silent)
+            if len(recorded := rows[~unbought]):
+                yield Reply(recorded, own.answer(self._some(recorded), expert, self._classes))
+            rows = rows[unbought & bool(own.live)]
+        if len(rows):
+            answers, sent = own.buy(self._some(rows), expert, self._classes)
+            yield Reply(rows, answers, sent=sent)
 
     def _some(self, rows: Ints) -> Samples:
         return self.samples if len(rows) == self.count else self.samples.take(rows)

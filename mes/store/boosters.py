@@ -12,10 +12,11 @@ from scipy.special import expit, softmax
 
 from mes.arrays import Floats
 from mes.errors import MesError
-from mes.store.parts import is_a, parts
+from mes.store.parts import is_a, last_step, parts
 
 _PACKAGES = {"xgboost": "xgboost-cpu", "lightgbm": "lightgbm"}
 _CLASSIFYING = re.compile(r"binary(:logi\w+)?$|multi|reg:logistic|cross_entropy$")
+_ONE_AGAINST_ALL = ("multiclassova", "multiclass_ova", "ova", "ovr")
 
 
 def library(name: str) -> Any:
@@ -74,6 +75,20 @@ def unpack(estimator: Any) -> None:
     for part in list(parts(estimator)):
         if isinstance(file := getattr(part, "__dict__", {}).get("_Booster"), tuple):
             part._Booster = from_bytes(file[0], file[1].tobytes())
+
+
+def as_probabilities(model: Any, values: Any) -> Any:
+    """What `predict_proba` gave, mended for the objectives under which it gives something else."""
+    last = last_step(model)
+    if is_a(last, "BaseSearchCV", "FrozenEstimator"):
+        return as_probabilities(getattr(last, "best_estimator_", last.estimator), values)
+    objective = getattr(last, "objective", None)
+    if objective == "binary:logitraw" and is_a(last, "XGBModel") and values.shape[1] == 2:
+        second = expit(values[:, 1].astype(float))
+        return np.column_stack((1 - second, second))
+    if objective in _ONE_AGAINST_ALL and is_a(last, "LGBMModel"):
+        return values / values.sum(axis=1, keepdims=True)
+    return values
 
 
 class NativeBooster:

@@ -12,6 +12,8 @@ import numpy as np
 
 from mes.errors import MesError
 from mes.store import boosters, estimators
+from mes.store.named import NamedFunction
+from mes.store.parts import parts
 from mes.utils.rule import Rule, path_of, resolve
 
 _FUNCTIONS = ("callable", "performance")
@@ -54,6 +56,9 @@ class Encoder:
             return {"$": "booster", "library": library, "member": self._add("boosters", library, data)}
         data = estimators.dumps(value)
         self.needs += estimators.code_needed(data)
+        self.needs += [
+            part.path for part in parts(value, ["NamedFunction"]) if isinstance(part, NamedFunction)
+        ]
         return {"$": "skops", "member": self._add("estimators", "skops", data)}
 
     def _add(self, folder: str, suffix: str, data: bytes) -> str:
@@ -98,8 +103,8 @@ class Decoder:
         """The code that `decode` would import, found without importing any."""
         if not isinstance(node, dict | list):
             return []
-        parts = node.values() if isinstance(node, dict) else node
-        inner = [name for part in parts for name in self.needs(part)]
+        items = node.values() if isinstance(node, dict) else node
+        inner = [name for part in items for name in self.needs(part)]
         if not isinstance(node, dict):
             return inner
         tag = node.get("$")

@@ -17,6 +17,11 @@ def is_a(thing: Any, *names: str) -> bool:
     )
 
 
+def is_pipeline(thing: Any) -> bool:
+    """Whether it is scikit-learn's pipeline or one like it. Other libraries use the name for other things."""
+    return is_a(thing, "Pipeline") and is_a(thing, "sklearn")
+
+
 def last_step(estimator: Any) -> Any:
     """The estimator at the end of a pipeline; any other is its own."""
     return estimator.steps[-1][1] if hasattr(estimator, "steps") else estimator

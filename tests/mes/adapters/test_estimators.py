@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin, clone
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.naive_bayes import GaussianNB, MultinomialNB
+from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
 
 import mes
@@ -203,3 +204,27 @@ def test_a_trained_expert_that_fails_on_a_row_is_silent_there(output, classes):
     with pytest.warns(mes.MesWarning, match="failed on some rows"):
         reasons = [ensemble.decide(rows).reason.tolist() for rows in (X[:3], X[1:2], X[:0])]
     assert reasons == [["", "no_evidence", ""], ["no_evidence"], []]
+
+
+@pytest.mark.parametrize("how", ["model", "estimator", "pipeline"])
+@pytest.mark.parametrize("library", ["lightgbm", "xgboost"])
+def test_a_booster_whose_predict_proba_gives_no_probabilities_is_read_as_its_file_is(library, how):
+    X, y = blobs(classes=3 if library == "lightgbm" else 2)
+    module = pytest.importorskip(library)
+    if library == "lightgbm":
+        model = module.LGBMClassifier(objective="ova", n_estimators=5, verbose=-1, n_jobs=1)
+    else:
+        model = module.XGBClassifier(objective="binary:logitraw", n_estimators=5, n_jobs=1)
+    fitted = clone(model).fit(X, y)
+    expert = {"model": fitted, "estimator": model, "pipeline": make_pipeline(fitted)}[how]
+    own, native = (mes.Ensemble({"m": m}, cv=2).fit(X, y) for m in (expert, {"model": fitted._Booster}))
+    np.testing.assert_allclose(own.posteriors(X), native.posteriors(X), atol=1e-5)
+
+
+def test_another_librarys_pipeline_is_not_taken_for_scikit_learns():
+    class Pipeline:
+        def predict(self, texts):
+            return [text[0] for text in texts]
+
+    texts, truth = {"text": ["ant", "bee"] * 5}, ["a", "b"] * 5
+    assert mes.Ensemble({"m": {"model": Pipeline()}}).fit(texts, truth).decide(texts).label.tolist() == truth

@@ -36,7 +36,7 @@ class Facade:
 
     def reloaded(self, path):
         self.model.save(path, **({"rows": True} if self.is_engine else {}))
-        return self.becoming(mes.load(path))
+        return self.becoming(mes.load(path, trust=bool(not self.is_engine and self.model.bill())))
 
 
 def facades(features):
@@ -46,7 +46,10 @@ def facades(features):
         options, prices, roles = options | feature.options, prices | feature.prices, roles | feature.roles
 
     def ensemble():
-        return Facade(mes.Ensemble(columns(**prices), data={"id": "id"} | roles, **options), roles)
+        experts = columns(**prices)
+        for name, own in (item for feature in features for item in feature.experts.items()):
+            experts[name] = own | {"price": prices.get(name)}
+        return Facade(mes.Ensemble(experts, data={"id": "id"} | roles, **options), roles)
 
     def engine():
         return Facade(mes.Engine(prices=prices, **options), roles)

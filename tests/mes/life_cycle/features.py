@@ -17,6 +17,8 @@ class Feature:
     prices: dict = field(default_factory=dict)
     roles: dict = field(default_factory=dict)
     """By the key of `data`, the column that it names. An Engine gets that column as an argument."""
+    experts: dict = field(default_factory=dict)
+    """For the Ensemble: other ways to the same experts' answers."""
     ensemble_only: bool = False
     holds: Callable | None = None
     """Asserts the feature's target, given the model, its decisions on a period, and that period."""
@@ -62,6 +64,18 @@ def _gives_values(model, decision, table):
     assert "800 answers are known" in model.summary()["classes"]
 
 
+def _buys_once(model, decision, table):
+    bill = model.bill()
+    assert not any(own.failures for own in bill.values())
+    if "b" in bill:
+        assert bill["b"].sent <= len(set(table["b"])) * 1.1 < bill["b"].cached
+
+
+def echo(cells):
+    """A service whose answers are the cells that it is sent."""
+    return cells
+
+
 _KNOWLEDGE = {"match": "number", "known": range(100, 900), "valid": {"pattern": r"\d{3}"}, "absent": "999"}
 
 FEATURES = {
@@ -79,6 +93,14 @@ FEATURES = {
     "budget": Feature("cascade", {"budget": 0.1}, prices={"c": 0.4}, holds=_keeps_its_budget),
     "open_answers": Feature("classes", {"classes": "open"}),
     "open_knowledge": Feature("classes", {"classes": "open"} | _KNOWLEDGE, holds=_gives_values),
+    "called": Feature(
+        experts={
+            "b": {"callable": echo, "features": "b", "batch": 100, "cache": "answers.db"},
+            "c": {"callable": echo, "features": "c", "batch": 300, "workers": 2, "timeout": 60, "retries": 1},
+        },
+        ensemble_only=True,  # an update asks an Engine's arrays about more rows, as that is free
+        holds=_buys_once,
+    ),
     "groups": Feature(roles={"group": "writer"}),
     "weights": Feature(roles={"weight": "importance"}),
     "guard": Feature(

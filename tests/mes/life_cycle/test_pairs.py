@@ -86,7 +86,8 @@ class Life:
 
 
 @pytest.mark.parametrize("pair", [pair for pair in PAIRS if pair not in REFUSED], ids="+".join)
-def test_a_pair_keeps_its_word_through_its_life(pair, tmp_path):
+def test_a_pair_keeps_its_word_through_its_life(pair, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # for a cache
     life = Life(pair, tmp_path)
     table, decision = life.check()
     for operation in life.rng.permutation([Life.update, Life.retune, Life.reload]):
