@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from mes.arrays import Ints
-from mes.errors import MesError, warn
+from mes.errors import MesError, listing, warn
 from mes.tables.join import gather, spellings
 from mes.tables.table import ColumnOrigin, Table
 
@@ -42,7 +42,10 @@ def pivot(votes: Table, long: dict[str, str], id: str | None) -> Table:
         data, own = gather(labels, votes.origins, vote_rows[voter])
         columns[name], column_origins[name] = data[0], ColumnOrigin(len(origins), name)
         origins += own
-    return Table(pa.table(columns), origins, column_origins, votes.guesses, open_ended=True)
+    (guess,) = votes.guesses
+    if lost := [name for name in others if name not in columns]:
+        guess += f"; left out, as they differ between a task's votes: {listing(lost)}"
+    return Table(pa.table(columns), origins, column_origins, [guess], open_ended=True)
 
 
 def _find_columns(votes: Table, long: dict[str, str], id: str | None) -> tuple[str, str, str]:

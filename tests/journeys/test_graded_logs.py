@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mes
@@ -135,3 +136,22 @@ def test_a_later_fifth_choice_never_passes_for_one_of_four(cli, models):
     said = " ".join(cli("predict", "m.mes", "later", "-o", "out.csv").err.split())
     assert "line 1, column 'acc_norm_score_4': expert" in said
     assert len(predict(cli, "logs")["label"]) == ROWS
+
+
+@pytest.mark.parametrize("is_long", [True, False])
+def test_any_table_with_grades_is_matched_as_it_was_graded(cli, is_long):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(
+        [(n, "ABC"[n % 3], model) for n in range(ROWS) for model in MODELS], columns=["id", "gold", "model"]
+    )
+    said = table["gold"].where(rng.random(len(table)) < 0.7, "A")
+    table["answer"] = said + rng.choice(["", "."], len(table), p=[0.7, 0.3])
+    table["correct"] = said == table["gold"]
+    own = table.groupby("model")["correct"].mean()
+    if not is_long:
+        table = table.pivot(index=["id", "gold"], columns="model")
+        table.columns = [f"{model}_{name}" for name, model in table.columns]
+    table.to_csv("t.csv", index=not is_long)
+    start(cli, "t.csv")
+    scores = cli("evaluate", "m.mes", "t.csv", "--json").json["experts"]
+    assert list(scores.values()) == pytest.approx(own.tolist())

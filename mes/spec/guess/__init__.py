@@ -26,6 +26,7 @@ from mes.tables import Source, read
 
 _FEWEST_TO_SPLIT = 10
 _RARE = 4
+_WIDE = 50
 _NO_EXPERTS = "Check --label, or add the experts' files with --from."
 
 
@@ -56,6 +57,11 @@ def _with_roles(layout: Layout, label: str | None) -> Draft:
         table = read(layout.sources, id=layout.key, label=label)
     if not len(table):
         raise MesError(f"{table.origin} has no rows. Name a table with some.")
+    if len(table) == 1 and len(table.names) > _WIDE:
+        raise MesError(
+            f"{table.origin} is one row of {len(table.names):,} columns. If it is an object that holds the "
+            "samples under their ids, write them as a list, or one a line."
+        )
     draft = Draft(layout.sources, table, list(table.names), [*table.guesses, *notes], is_given)
     roles.find_id(draft, layout.key)
     draft.leave_out(roles.unusable(draft), "empty, or neither text nor numbers")
@@ -65,17 +71,14 @@ def _with_roles(layout: Layout, label: str | None) -> Draft:
 
 
 def _from_votes(draft: Draft) -> None:
-    if open_answers.votes_are_open(draft, draft.voters):
+    open_answers.votes_are_open(draft, draft.voters)
+    if draft.truth:
+        grades.follow_grades(draft)
+    if "match" in draft.rules:
         draft.rules["combiner"] = "auto" if draft.truth else "majority"
     else:
         votes.settle_odd_votes(draft)
-        is_mostly_labelled = draft.truth and 2 * draft.table.column(draft.truth).null_count <= len(
-            draft.table
-        )
-        draft.rules["combiner"] = "auto" if is_mostly_labelled else "dawid_skene"
-        draft.notes += (
-            [] if draft.truth else ["No column of true classes, so Dawid-Skene learns from the votes."]
-        )
+        votes.choose_combiner(draft)
     if draft.truth:
         _hold_out(draft)
         roles.group_repeats(draft, None)

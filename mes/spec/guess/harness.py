@@ -117,11 +117,11 @@ def _graded_metric(draft: Draft, own: dict[str, str], labels: list[Any]) -> str:
     differing = {}
     for metric in (metric for metric in METRICS if metric in own):
         choices = table.numbers([own.get(choice_column(metric), own["choice"])])[:, 0]
-        differing[metric] = grades.differences(table, own[metric], choices == truth, codes >= 0)
+        differing[metric] = grades.difference(table, own[metric], choices == truth, codes >= 0)
     if not differing:
         return "acc"
-    metric = min(differing, key=lambda metric: differing[metric].sum())
-    grades.settle(draft, own[metric], differing[metric])
+    metric = min(differing, key=lambda metric: differing[metric].size)
+    grades.settle(draft, differing[metric])
     draft.notes.append(f"{table.origin_of(own[metric]).name!r} is scored as its own {metric} is.")
     return metric if choice_column(metric) in own else "acc"
 

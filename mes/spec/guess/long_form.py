@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mes.spec.guess.draft import agree, spelt_codes, words
+from mes.spec.guess.grades import GRADES
 from mes.spec.guess.grouping import Grouping, repeated_pairs, varies
 from mes.spec.guess.roles import TRUTHS, is_predictable, is_truth_name
 from mes.spec.guess.rows_to_keep import status_columns
@@ -29,7 +30,7 @@ _VOTE = r"label|answer( .+)?|vote|response|class|pred(iction)?|verdict|winner|de
 _LIKE_A_VOTE = rf"(.* )?({_VOTE}|choice|rating|judge?ment|annotation|value|output)s?"
 _QUESTION = r"(.* )?(question|field|criterion|aspect|attribute|dimension|.+ task|from name)"
 _TIME = r"(.* )?(time|timestamp|seconds|secs|ms|duration|at|date|rate)"
-_GRADE = r"(is )?(correct|right)|acc|exact match"
+_GRADE = "|".join(map(words, (*GRADES, "right", "is_right")))
 _EXPORTS = {"HITId": ("HITId", "WorkerId"), "annotation_id": ("id", "annotator")}
 """A column that marks a tool's export, with its task and voter. Such a file may have one vote a task."""
 

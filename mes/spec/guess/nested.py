@@ -36,11 +36,14 @@ def candidates(source: Source, label: str | None, read: Callable[[Source], Table
         records = _nested_cells(read(source))
     if records and "filtered_resps" in records[0]:  # the reader knows a log's other lists
         records = [{"target": record.get("target")} for record in records]
-    # A file that is one object holds its samples in a list.
-    wrapper = _Guess(records, label, []).lists_of_objects[:1] if len(records) == 1 else []
+    wrapper = []
+    if len(records) == 1:  # such a file holds its samples in its longest list
+        lengths = _Guess(records, label, []).lists_of_objects
+        wrapper = sorted(lengths, key=lengths.__getitem__)[-1:]
     as_samples = _Guess(records, label, wrapper)
-    lists = [[], *([name] for name in as_samples.lists_of_objects[:_MOST_LISTS])]
-    guesses = [as_samples, *(_Guess(records, label, wrapper + own, are_votes=True) for own in lists)]
+    guesses = [as_samples, _Guess(records, label, wrapper, are_votes=True)]
+    for name in list(as_samples.lists_of_objects)[:_MOST_LISTS]:
+        guesses.append(_Guess(records, label, [*wrapper, name], are_votes=True))
     return [dataclasses.replace(source, nested=guess.modes or None) for guess in guesses]
 
 
@@ -71,7 +74,8 @@ class _Guess:
     ) -> None:
         self.label, self.rows, self.are_votes = folded(label or ""), rows, are_votes
         self.modes: Modes = {}
-        self.lists_of_objects: list[str] = []
+        self.lists_of_objects: dict[str, int] = {}
+        """With the number of their items."""
         self._visit_children(records, "")
 
     def _visit_children(self, values: list[Any], prefix: str) -> None:
@@ -87,17 +91,19 @@ class _Guess:
         values = [unpacked(cell) for cell in cells] if is_text else cells
         lists = [value for value in values if isinstance(value, list)]
         items = [item for own in lists for item in own]
-        has_objects = any(isinstance(item, dict) for item in items)
         if name in self.rows:
             self.modes[name] = "rows"
             self._visit_children(items, f"{name}_")
         elif items and self._is_one_label(name, lists, items):
             self.modes[name] = "all"
         elif any(map(_is_nested, values)):
-            self.lists_of_objects += [name] * has_objects
-            if not is_text or _is_worth_columns(values, items):
-                self.modes |= {name: "columns"} if is_text else {}
-                self._visit_children(values, f"{name}_")
+            if any(isinstance(item, dict) for item in items):
+                self.lists_of_objects[name] = len(items)
+            if is_text and not _is_worth_columns(values, items):
+                return
+            if is_text:
+                self.modes[name] = "columns"
+            self._visit_children(values, f"{name}_")
 
     def _is_one_label(self, name: str, lists: list[list[Any]], items: list[Any]) -> bool:
         """Whether a list is a set of choices or of accepted answers, and its places mean nothing."""

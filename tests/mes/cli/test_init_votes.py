@@ -129,7 +129,7 @@ def as_array(given):
 
 
 def as_one_object(given):
-    Path("t.json").write_text(json.dumps({"version": 2, "items": by_task(given)}))
+    Path("t.json").write_text(json.dumps({"version": 2, "tools": [{"name": "pen"}], "items": by_task(given)}))
     return "t.json"
 
 
@@ -241,6 +241,20 @@ def test_visits_of_patients_are_samples(guess):
     visits = {"patient": np.arange(TASKS).repeat(3), "visit": np.tile(range(3), TASKS)}
     draft = guess(write_csv("t.csv", visits | {"pulse": rng.normal(70 + 9 * ill, 5).round(1), "label": ill}))
     assert (draft.voters, draft.truth, draft.data["group"]) == ([], "label", "patient")
+
+
+def test_rejected_work_and_what_a_vote_cannot_keep_are_told_of(guess):
+    rows = [
+        {"in": task, "worker_id": who, "out": said, "sure": at / 999, "work_status": "APPROVED"}
+        for at, (task, who, said) in enumerate(votes())
+    ]
+    spam = [row | {"worker_id": 99, "work_status": "REJECTED"} for row in rows[::4]]
+    draft = guess(save("t.csv", rows + spam))
+    assert cast(draft) == sorted(votes())
+    assert "submitted" in draft.sources[0].where["work_status"]
+    assert (
+        "leaves out 80 of 400 rows; left out, as they differ between a task's votes: 'sure'" in draft.notes[0]
+    )
 
 
 def test_a_changed_vote_is_settled_and_counted(cli):
