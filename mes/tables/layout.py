@@ -122,10 +122,20 @@ def _title_rows(rows: list[Cells], keys: set[str]) -> int:
         if is_comment or (row[0] and not any(row[1:])):
             if index == leading_titles:
                 leading_titles += 1
+        elif _spans_columns(row, rows[index + 1 :]):
+            return index + 1
         elif len(row) >= width:
             # A short row of several cells may be a header that lacks a name, so it takes proof to skip it.
             return index if _holds_names(row, rows[index + 1 :], keys) else leading_titles
     return 0
+
+
+def _spans_columns(row: Cells, below: list[Cells]) -> bool:
+    """Whether a row names groups of columns, as merged cells above a sheet's header do."""
+    if not below or 2 * row.count("") < len(row):
+        return False
+    header, *body = below
+    return all(header) and _holds_names(header, body, {"id"})
 
 
 def _row_with_key(rows: list[Cells], width: int, keys: set[str]) -> int | None:

@@ -36,15 +36,19 @@ def candidates(source: Source, label: str | None, read: Callable[[Source], Table
         records = _nested_cells(read(source))
     if records and "filtered_resps" in records[0]:  # the reader knows a log's other lists
         records = [{"target": record.get("target")} for record in records]
-    wrapper = []
-    if len(records) == 1:  # such a file holds its samples in its longest list
-        lengths = _Guess(records, label, []).lists_of_objects
-        wrapper = sorted(lengths, key=lengths.__getitem__)[-1:]
+    wrapper = _list_of_samples(records[0]) if len(records) == 1 else []
     as_samples = _Guess(records, label, wrapper)
     guesses = [as_samples, _Guess(records, label, wrapper, are_votes=True)]
     for name in list(as_samples.lists_of_objects)[:_MOST_LISTS]:
         guesses.append(_Guess(records, label, [*wrapper, name], are_votes=True))
     return [dataclasses.replace(source, nested=guess.modes or None) for guess in guesses]
+
+
+def _list_of_samples(record: Row) -> list[str]:
+    """In a file that is one object: the list that makes up most of it, if any does."""
+    sizes = _Guess([record], None, []).lists_of_objects
+    whole = len(flat(record))
+    return [name for name, size in sizes.items() if 2 * size > whole][:1]
 
 
 def _nested_cells(table: Table) -> list[Row]:
@@ -75,7 +79,7 @@ class _Guess:
         self.label, self.rows, self.are_votes = folded(label or ""), rows, are_votes
         self.modes: Modes = {}
         self.lists_of_objects: dict[str, int] = {}
-        """With the number of their items."""
+        """With the number of single values in each."""
         self._visit_children(records, "")
 
     def _visit_children(self, values: list[Any], prefix: str) -> None:
@@ -98,7 +102,7 @@ class _Guess:
             self.modes[name] = "all"
         elif any(map(_is_nested, values)):
             if any(isinstance(item, dict) for item in items):
-                self.lists_of_objects[name] = len(items)
+                self.lists_of_objects[name] = len(flat(items))
             if is_text and not _is_worth_columns(values, items):
                 return
             if is_text:

@@ -165,6 +165,11 @@ def test_a_saved_model_reads_nested_votes_again(cli, write):
     assert accuracy(predict(cli, path)["label"], TRUTH) > 0.9
 
 
+def test_samples_under_their_ids_are_refused_with_a_remedy(cli):
+    Path("t.json").write_text(json.dumps({f"k{task['key']}": task for task in by_task(votes())}))
+    assert "write them as a list" in " ".join(cli("init", "work", "--from", "t.json").err.split())
+
+
 def test_a_vote_of_several_choices_is_kept_whole(guess):
     given = [(task, who, f"{said}|wild" if task % 2 else said) for task, who, said in votes()]
     rows = [{"item": task, "rater": who, "tags": said.split("|")[::-1]} for task, who, said in given]

@@ -25,6 +25,11 @@ def test_totals_and_units_are_told_of(source, text, told):
         read([source(text)], id="id")
 
 
+def test_a_row_of_merged_cells_above_the_header_is_left_out(source):
+    table = read([source("Page,,Amounts,\n" + "n," + HEADER + ROWS.replace("r", "1,r"))])
+    assert (table.names, len(table)) == (["n", "id", "ocr", "truth"], 12)
+
+
 def test_a_class_called_total_is_no_row_of_totals(source):
     with warnings.catch_warnings(action="error"):
         assert len(read([source("truth,ocr\n" + "total,total\ndate,date\ntotal,date\n" * 4)])) == 12
