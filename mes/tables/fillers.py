@@ -50,14 +50,15 @@ def without_fillers(tables: Iterator[Table], keys: set[str]) -> Iterator[Table]:
 def _warn_of_units(table: Table) -> None:
     """A first row that has nothing but units, or words above numbers, none of which comes again."""
     filled = []
+    body = table.slice(1, len(table))
     for name in table.names:
         first, *below = map(str, table.column(name).fill_null("").to_pylist())
         if not first:
             continue
-        is_word_above_numbers = not re.search(r"^\W*\d", first) and not table.slice(1, len(table)).is_text(
-            name
-        )
-        if first in below or not (_UNIT.fullmatch(first) or (any(below) and is_word_above_numbers)):
+        is_word = not re.search(r"^\W*\d", first)
+        is_above_numbers = any(below) and not body.is_text(name)
+        is_unit = _UNIT.fullmatch(first) or (is_word and is_above_numbers)
+        if first in below or not is_unit:
             return
         filled.append(first)
     if filled:
@@ -68,8 +69,12 @@ def _warn_of_totals(table: Table) -> None:
     """One of the last rows, whose first filled cell is a word such as Total that no row above it has."""
     end = max(len(table) - _ROWS_AT_AN_END, 1)
     for row, cells in enumerate(table.data.slice(end).to_pylist(), end):
-        name, word = next(((name, cell) for name, cell in cells.items() if cell), ("", ""))
-        if _SUMMARY.fullmatch(str(word).strip()) and word not in table.data[name][:row].to_pylist():
+        name = next(filter(cells.get, cells), None)
+        if name is None:
+            continue
+        word = cells[name]
+        above = table.data[name][:row].to_pylist()
+        if _SUMMARY.fullmatch(str(word).strip()) and word not in above:
             _warn_of_row(table, row, f"a row of totals ({word!r})")
 
 

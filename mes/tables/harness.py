@@ -30,7 +30,8 @@ def with_answers(row: Row) -> Row:
         logs = [float(response[0]) for response in responses if isinstance(response, list)]
     except (TypeError, ValueError, IndexError):  # generated text
         logs = []
-    return row | (_choices(row, logs) if len(logs) > 1 else _final_answer(row)) | row
+    added = _choices(row, logs) if len(logs) > 1 else _final_answer(row)
+    return row | added | row
 
 
 def _final_answer(row: Row) -> Row:
@@ -44,11 +45,13 @@ def _choices(row: Row, logs: list[float]) -> Row:
     requests = _requests(row)
     added: Row = {}
     for metric, scores in _scores(logs, requests).items():
-        best, choice = max(scores), choice_column(metric)
+        best = max(scores)
+        choice = choice_column(metric)
         added[choice] = scores.index(best)
         added[f"{choice}_confidence"] = 1 / sum(math.exp(score - best) for score in scores)
         added[f"{metric}_score"] = scores
-    return added | _right_choice(row, requests[: len(added["acc_score"])], added["choice"])
+    count = len(added["acc_score"])
+    return added | _right_choice(row, requests[:count], added["choice"])
 
 
 def _requests(row: Row) -> list[Request]:
@@ -63,9 +66,9 @@ def _requests(row: Row) -> list[Request]:
 
 
 def _scores(logs: list[float], requests: list[Request]) -> dict[str, list[float]]:
-    if len(requests) != len(logs):
-        return {"acc": logs}
     scores = {"acc": logs}
+    if len(requests) != len(logs):
+        return scores
     half = len(logs) // 2
     # For acc_mutual_info each choice is asked about once more, without its context.
     if requests[half:] == [Request("", own.continuation) for own in requests[:half]]:
@@ -81,6 +84,10 @@ def _right_choice(row: Row, requests: list[Request], choice: int) -> Row:
     texts = [own.continuation.strip() for own in requests]
     if len(texts) == 2 and texts[0] == texts[1]:
         # As in WinoGrande the choices are contexts, the target is their ending, and only the grade tells.
-        return {RIGHT_CHOICE: choice if row["acc"] else 1 - choice} if "acc" in row else {}
+        if "acc" not in row:
+            return {}
+        return {RIGHT_CHOICE: choice if row["acc"] else 1 - choice}
     target = str(row.get("target")).strip()
-    return {RIGHT_CHOICE: texts.index(target)} if target in texts and len(set(texts)) > 1 else {}
+    if target in texts and len(set(texts)) > 1:
+        return {RIGHT_CHOICE: texts.index(target)}
+    return {}

@@ -54,7 +54,10 @@ def pieces(documents: Documents) -> Iterator[Table]:
 
 def _add_record(tasks: dict[Any, Task], line: int, record: Row) -> None:
     """A storage has a file for each annotation, with its task inside or with the task's others beside it."""
-    own, annotations = (record["task"], [record]) if "result" in record else (record, record["annotations"])
+    if "result" in record:
+        own, annotations = record["task"], [record]
+    else:
+        own, annotations = record, record["annotations"]
     task = tasks.setdefault(own["id"], Task(line, flat(own["data"], "data")))
     task.unused = {kind: len(own.get(kind) or ()) for kind in ("predictions", "drafts")}
     for at, annotation in enumerate(annotations):
@@ -95,7 +98,8 @@ def _why_void(annotation: Row) -> str | None:
     if annotation.get("was_cancelled"):
         return "skipped annotations"
     reviews = sorted(annotation.get("reviews") or (), key=_time)
-    if annotation.get("last_action") == "rejected" or (reviews and reviews[-1].get("accepted") is False):
+    failed_review = reviews and reviews[-1].get("accepted") is False
+    if failed_review or annotation.get("last_action") == "rejected":
         return "annotations that a reviewer rejected"
     return None if annotation["result"] else "empty annotations"
 
@@ -110,7 +114,8 @@ def _answers(results: list[Row], left_out: Counter[str]) -> dict[int | None, Row
         elif (answer := _answer(value)) is None:
             left_out[f"results of the type {result.get('type')!r} without an answer that can be read"] += 1
         else:
-            own, question = answers[result.get("item_index")], result["from_name"]
+            own = answers[result.get("item_index")]
+            question = result["from_name"]
             own[question] = one_label([own[question], answer]) if question in own else answer
     return answers
 

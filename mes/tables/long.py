@@ -24,14 +24,13 @@ def pivot(votes: Table, long: dict[str, str], id: str | None) -> Table:
 
     key = id if id is not None and "id" in long else task
     (file,) = votes.origins
-    columns, column_origins = {key: votes.data[task].take(first)}, {key: ColumnOrigin(0, key)}
+    columns = {key: votes.data[task].take(first)}
+    column_origins = {key: ColumnOrigin(0, key)}
     origins = [file.at(file.lines[first])]
     others = [name for name in votes.names if name not in (task, expert, label, key)]
     for name, rows in _task_columns(votes, others, tasks, first).items():
-        columns[name], column_origins[name] = (
-            votes.data[name].take(rows),
-            ColumnOrigin(0, name, (len(origins),)),
-        )
+        columns[name] = votes.data[name].take(rows)
+        column_origins[name] = ColumnOrigin(0, name, (len(origins),))
         origins.append(file.at(file.lines[rows]))
 
     labels = votes.data.select([label]).combine_chunks()
@@ -40,7 +39,8 @@ def pivot(votes: Table, long: dict[str, str], id: str | None) -> Table:
         if name in columns:
             raise MesError(f"{votes.origin}: {name!r} is both a column and an expert. Rename the column.")
         data, own = gather(labels, votes.origins, vote_rows[voter])
-        columns[name], column_origins[name] = data[0], ColumnOrigin(len(origins), name)
+        columns[name] = data[0]
+        column_origins[name] = ColumnOrigin(len(origins), name)
         origins += own
     (guess,) = votes.guesses
     if lost := [name for name in others if name not in columns]:
@@ -67,7 +67,8 @@ def _vote_rows(
     answered = np.flatnonzero(answers >= 0)
     # A row with neither a voter nor a vote only says that its task exists.
     signed = np.flatnonzero((answers >= 0) | np.asarray(votes.column(expert).is_valid()))
-    coded = spellings(votes if len(signed) == len(votes) else votes.take(signed), expert).dictionary_encode()
+    signed_votes = votes if len(signed) == len(votes) else votes.take(signed)
+    coded = spellings(signed_votes, expert).dictionary_encode()
     names = coded.dictionary.to_pylist()
     voters = np.zeros(len(votes), np.int32)
     voters[signed] = coded.indices.to_numpy()
@@ -84,7 +85,8 @@ def _vote_rows(
     np.maximum.at(grid, cells, answered)
     last = grid[cells]
     if len(changed := np.flatnonzero(answers[last] != answers[answered])):
-        row, other = int(answered[changed[0]]), int(last[changed[0]])
+        row = int(answered[changed[0]])
+        other = int(last[changed[0]])
         example = (
             f"{expert} {names[voters[row]]!r} gives two different votes on {task} "
             f"{str(votes.column(task)[row])!r}: at {votes.where(row)} and at {votes.where(other)}."

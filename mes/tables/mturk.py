@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import pyarrow as pa
@@ -56,8 +57,9 @@ def _unpacked(table: Table, cells: list[Any]) -> Columns:
             raise MesError(
                 f"{table.where(row, _PACKED)} is not one form's answers in JSON. Download the batch again."
             )
-        rows.append({path.replace(STEP, "."): value for path, value in flat(forms[0], "Answer").items()})
-    return {key: [row.get(key) for row in rows] for key in dict.fromkeys(key for row in rows for key in row)}
+        rows.append(flat(forms[0], "Answer"))
+    paths = dict.fromkeys(chain.from_iterable(rows))
+    return {path.replace(STEP, "."): [row.get(path) for row in rows] for path in paths}
 
 
 def _prefixes(name: str) -> list[str]:
@@ -91,29 +93,38 @@ def _questions(buttons: list[str]) -> dict[str, dict[str, str]]:
 
 def _ticked(fields: Columns) -> Columns:
     """For each group of buttons, which are true or false, the options that were chosen."""
-    words = {name: [str(cell).lower() for cell in cells] for name, cells in fields.items() if _is_part(name)}
-    buttons = [name for name, cells in words.items() if set(cells) <= {"true", "false", "none"}]
+    buttons = [name for name in fields if _is_part(name) and _is_button(fields[name])]
     questions = _questions(buttons)
     # Saved models know a lone group of such buttons by this name, with its options spelt in full.
     if len(bare := _questions([name for name in buttons if name.endswith(".on")])) == 1:
         (options,) = bare.values()
         questions[_UNNAMED] = {name[len("Answer.") : -len(".on")]: name for name in options.values()}
-    chosen = {}
-    for question, options in questions.items():
-        ticks = (
-            [option if word == "true" else None for word in words[name]] for option, name in options.items()
-        )
-        chosen[question] = list(map(one_label, zip(*ticks, strict=True)))
-    return chosen
+    return {question: _chosen(fields, options) for question, options in questions.items()}
+
+
+def _is_button(cells: list[Any]) -> bool:
+    return {str(cell).lower() for cell in cells} <= {"true", "false", "none"}
+
+
+def _chosen(fields: Columns, options: dict[str, str]) -> list[str | None]:
+    ticks = []
+    for option, name in options.items():
+        ticks.append([option if str(cell).lower() == "true" else None for cell in fields[name]])
+    return _labels(ticks)
+
+
+def _labels(columns: list[list[Any]]) -> list[str | None]:
+    """One label a row, of its cells in these columns."""
+    return list(map(one_label, zip(*columns, strict=True)))
 
 
 def _listed(fields: Columns) -> Columns:
     """For each list, whose items are numbered from 0, one label of them all."""
     chosen = {}
-    for question in (name.removesuffix(".0") for name in fields if _is_part(name) and name.endswith(".0")):
-        items = [
-            cells for name, cells in fields.items() if re.fullmatch(rf"{re.escape(question)}\.\d+", name)
-        ]
-        if not {str(cell).lower() for cell in items[0]} <= {"true", "false", "none"}:
-            chosen[question] = list(map(one_label, zip(*items, strict=True)))
+    for name, cells in fields.items():
+        if not (_is_part(name) and name.endswith(".0")) or _is_button(cells):
+            continue
+        question = name.removesuffix(".0")
+        is_item = re.compile(rf"{re.escape(question)}\.\d+").fullmatch
+        chosen[question] = _labels([fields[item] for item in fields if is_item(item)])
     return chosen

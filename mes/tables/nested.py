@@ -117,13 +117,17 @@ class Nesting:
             return self._within(value, f"{name}_")
         if mode == "rows":
             return [form for item in value for form in self._within(item, f"{name}_")] or [{}]
-        return [OR.join(_texts(value)) or None] if mode == "any" else [_all_of(value)]
+        if mode == "any":
+            return [OR.join(_texts(value)) or None]
+        return [_all_of(value)]
 
     def _within(self, value: Any, prefix: str) -> list[Any]:
-        if not isinstance(value, list | dict) or not any(name.startswith(prefix) for name in self.modes):
+        has_modes = any(name.startswith(prefix) for name in self.modes)
+        if not (has_modes and isinstance(value, list | dict)):
             return [value]
         forms = {key: self._forms(item, prefix + folded(key)) for key, item in children(value)}
-        return [dict(zip(forms, chosen, strict=True)) for chosen in itertools.product(*forms.values())]
+        combinations = itertools.product(*forms.values())
+        return [dict(zip(forms, chosen, strict=True)) for chosen in combinations]
 
 
 def _all_of(items: list[Any]) -> Any:
@@ -161,5 +165,6 @@ def _unpack(table: Table, names: list[str], nesting: Nesting) -> Table:
     columns = {name: table.data[name] for name in table.names if name not in names}
     for path in dict.fromkeys(path for row in rows for path in row):
         cells = [row.get(path) for row in rows]
-        columns[path] = pa.chunked_array([typed(cells, common_type(set(map(kind_of, cells))))])
+        kind = common_type(set(map(kind_of, cells)))
+        columns[path] = pa.chunked_array([typed(cells, kind)])
     return Table.of(column_names(columns), list(columns.values()), table.origins[0], table.guesses[0])

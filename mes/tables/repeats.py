@@ -19,8 +19,13 @@ _SOMETIMES = 0.05
 
 
 def long_texts(table: Table) -> list[str]:
-    texts = (name for name in table.names if table.data[name].type == pa.string())
-    return [name for name in texts if (pc.mean(pc.utf8_length(table.data[name])).as_py() or 0) >= _LONG_TEXT]
+    return [name for name in table.names if _mean_length(table.data[name]) >= _LONG_TEXT]
+
+
+def _mean_length(column: pa.ChunkedArray) -> float:
+    if column.type != pa.string():
+        return 0.0
+    return pc.mean(pc.utf8_length(column)).as_py() or 0.0
 
 
 def repeating(table: Table, id: str | None, label: str | None) -> list[str]:
@@ -65,12 +70,13 @@ def _identifying(table: Table, id: str | None, label: str | None, other_ids: boo
     key = table.lookup(id) if id else None
     truth = table.lookup(label) if label else None
     ids = [name for name, own in table.column_origins.items() if other_ids and looks_like_id(own.name)]
-    names = [
-        name
-        for name in filter(table.is_flat, [*ids, *long_texts(table)])
-        if len(table.column(name).unique()) >= _FEWEST_THINGS and not (truth and _answers(table, name, truth))
-    ]
-    return list(dict.fromkeys(filter(None, [key, *names])))
+    found = [key] if key else []
+    for name in filter(table.is_flat, [*ids, *long_texts(table)]):
+        if name in found or len(table.column(name).unique()) < _FEWEST_THINGS:
+            continue
+        if not (truth and _answers(table, name, truth)):
+            found.append(name)
+    return found
 
 
 def _answers(table: Table, name: str, truth: str) -> bool:
@@ -94,6 +100,7 @@ def _have_one_truth(one: Table, other: Table, label: str | None) -> bool:
     """Whether two tables' rows, pair by pair, are too alike in their truth to be other samples."""
     if not (label and one.lookup(label) and other.lookup(label)):
         return False
-    first, second = _texts(one, one.find(label)), _texts(other, other.find(label))
+    first = _texts(one, one.find(label))
+    second = _texts(other, other.find(label))
     changes = np.count_nonzero(first[1:] != first[:-1])  # files that are sorted by class agree anyway
     return bool((first == second).all() and changes > max(len(set(first)), _FEWEST_THINGS))

@@ -25,8 +25,11 @@ def selected(tables: Iterator[Table], where: dict[str, Any], *, may_be_empty: bo
         keep = np.ones(len(table), bool)
         for column, words in wanted.items():
             values, codes = table.categories(table.find(str(column)))
-            keep &= np.array([spelling(value).casefold() in words for value in (*values, "")])[codes]
-        rows, kept = rows + len(table), kept + int(keep.sum())
+            spelt = [spelling(value).casefold() for value in values]
+            spelt.append("")  # an empty cell has the code -1
+            keep &= np.array([word in words for word in spelt])[codes]
+        rows += len(table)
+        kept += int(keep.sum())
         guess = f"{table.guesses[0]}; `where` leaves out {rows - kept:,} of {rows:,} rows"
         yield dataclasses.replace(table.take(np.flatnonzero(keep)), guesses=[guess])
     if rows and not (kept or may_be_empty):

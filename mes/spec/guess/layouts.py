@@ -101,25 +101,25 @@ def _examine(source: Source, label: str | None, id: str | None, is_alone: bool, 
     def rows(own: Source) -> Table:
         return read([dataclasses.replace(own, long=None)], id=key, label=label)
 
-    def votes_in(table: Table) -> list[Votes]:
-        if harness.is_log(table):
-            return []
-        return find_votes(table, id, label if is_alone else None, kind == "label-studio")
-
     as_samples, *as_votes = nested.candidates(source, label, rows)
     suspect = None
     for candidate in as_votes:
         table = rows(candidate)
         if source.long and all(map(table.lookup, source.long.values())):
             return _selected(candidate, table, None, notes)
-        if (readings := votes_in(table)) and readings[0].is_sure:
+        if harness.is_log(table):
+            break
+        readings = find_votes(table, id, label if is_alone else None, kind == "label-studio")
+        best = next(iter(readings), None)
+        if best and best.is_sure:
             _tell_of_votes(source.path, readings, notes)
-            long = dataclasses.replace(candidate, long=readings[0].long)
-            return _selected(long, table, readings[0].question, notes)
-        suspect = suspect or next(iter(readings), None)
-    table = table if as_samples.nested == candidate.nested else rows(as_samples)
-    # --read sets `long` for the file of truths too.
-    return _selected(dataclasses.replace(as_samples, long=None), table, None, notes)._replace(suspect=suspect)
+            long = dataclasses.replace(candidate, long=best.long)
+            return _selected(long, table, best.question, notes)
+        suspect = suspect or best
+    if as_samples.nested != candidate.nested:
+        table = rows(as_samples)
+    wide = dataclasses.replace(as_samples, long=None)  # --read sets `long` for the file of truths too
+    return _selected(wide, table, None, notes)._replace(suspect=suspect)
 
 
 def _tell_of_votes(path: str, readings: list[Votes], notes: list[str]) -> None:
@@ -128,10 +128,10 @@ def _tell_of_votes(path: str, readings: list[Votes], notes: list[str]) -> None:
     if best.others:
         option = best.option(best.others[0])
         notes.append(f"Not used: {listing(best.others)} (other questions; for one, pass {option}).")
-    swapped = [own for own in readings if own.is_sure and (own.task, own.voter) == (best.voter, best.task)]
-    notes += [
-        f"If the voter is {own.voter!r} and the task {own.task!r}, pass {own.option()}." for own in swapped
-    ]
+    for own in readings:
+        is_swapped = own.task == best.voter and own.voter == best.task
+        if is_swapped and own.is_sure:
+            notes.append(f"If the voter is {own.voter!r} and the task {own.task!r}, pass {own.option()}.")
 
 
 def _selected(source: Source, table: Table, question: str | None, notes: list[str]) -> File:

@@ -5,32 +5,33 @@ agree more than by chance. Names break ties, and vouch for a table that is too s
 """
 
 import json
-import re
 from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
-from mes.spec.guess.draft import agree, spelt_codes, words
-from mes.spec.guess.grades import GRADES
+from mes.spec.guess.draft import agree, spelt_codes
 from mes.spec.guess.grouping import Grouping, repeated_pairs, varies
 from mes.spec.guess.roles import TRUTHS, is_predictable, is_truth_name
 from mes.spec.guess.rows_to_keep import status_columns
 from mes.spec.guess.unlabelled import alike, is_fractional
+from mes.spec.guess.vote_names import (
+    GRADE,
+    LIKE_A_VOTE,
+    PERSON,
+    QUESTION,
+    TASK,
+    TIME,
+    VOTE,
+    VOTER,
+    fits,
+    is_telling,
+)
 from mes.tables import Table
 from mes.tables.alignment import looks_like_id
 from mes.tables.mturk import is_raw
 from mes.tables.repeats import long_texts
 
-# These patterns are for a name's `words`.
-_VOTER = r"(.* )?(worker|annotator|rater|judge|labell?er|voter|expert|model) ?(ids?|name)?"
-_PERSON = r"(.* )?(user|participant|coder|reviewer|volunteer|contributor|assessor|system) ?(ids?|name)?"
-_TASK = r"(.* )?(ids?|task|item|unit|subject|question|example|sample|document|image)"
-_VOTE = r"label|answer( .+)?|vote|response|class|pred(iction)?|verdict|winner|decision"
-_LIKE_A_VOTE = rf"(.* )?({_VOTE}|choice|rating|judge?ment|annotation|value|output)s?"
-_QUESTION = r"(.* )?(question|field|criterion|aspect|attribute|dimension|.+ task|from name)"
-_TIME = r"(.* )?(time|timestamp|seconds|secs|ms|duration|at|date|rate)"
-_GRADE = "|".join(map(words, (*GRADES, "right", "is_right")))
 _EXPORTS = {"HITId": ("HITId", "WorkerId"), "annotation_id": ("id", "annotator")}
 """A column that marks a tool's export, with its task and voter. Such a file may have one vote a task."""
 
@@ -90,7 +91,7 @@ def find_votes(table: Table, id: str | None, label: str | None, is_label_studio:
     whole = _Search(table, id, label, stated)
     readings = whole.readings()
     best = _if_sure(readings)
-    if best and _is(_VOTER, best.voter) and not whole.repeats(best):
+    if best and fits(VOTER, best.voter) and not whole.repeats(best):
         return readings
     # A voter who answers several questions on a task repeats, but not within one question.
     for question in whole.questions(named_only=best is not None):
@@ -105,14 +106,6 @@ def _if_sure(readings: list[Votes]) -> Votes | None:
     return readings[0] if readings and readings[0].is_sure else None
 
 
-def _is(pattern: str, name: str) -> bool:
-    return bool(re.fullmatch(pattern, words(name)))
-
-
-def _is_telling(name: str) -> bool:
-    return _is(f"{_VOTER}|{_PERSON}|{_TASK}|{_LIKE_A_VOTE}|{_QUESTION}", name) or is_truth_name(name)
-
-
 class _Search:
     """One table's columns as codes. `stated` are the task and the voter of the tool that wrote it."""
 
@@ -124,7 +117,7 @@ class _Search:
         if stated and all(map(table.lookup, stated)):
             self.stated = self.id or table.find(stated[0]), table.find(stated[1])
         names = [name for name in table.names if table.is_flat(name) and not is_raw(name, table.names)]
-        likeliest = sorted(names, key=lambda name: name != self.id and not _is_telling(name))[:_MOST_COLUMNS]
+        likeliest = sorted(names, key=lambda name: name != self.id and not is_telling(name))[:_MOST_COLUMNS]
         self.codes = {name: spelt_codes(table, name, {}) for name in names if name in likeliest}
         self.keys = list(filter(self._could_be_key, likeliest))[:_MOST_KEYS]
         self.statuses = status_columns(table)
@@ -140,7 +133,7 @@ class _Search:
         filled = self._filled(name)
         if not (1 < self._size(name) < filled and 2 * filled > len(self.table)):
             return False
-        return not (_is(_TIME, name) or is_fractional(self.table, name))
+        return not (fits(TIME, name) or is_fractional(self.table, name))
 
     def _is_choice(self, name: str) -> bool:
         """Whether a column has few values, unlike a comment."""
@@ -160,10 +153,10 @@ class _Search:
     def questions(self, named_only: bool) -> list[str]:
         """The columns that could tell several questions, or runs, apart."""
         few = [name for name in self.keys if self._size(name) <= _MOST_QUESTIONS]
-        named = [name for name in few if _is(_QUESTION, name)]
-        if named_only or not any(_is(_VOTER, name) for name in self.keys):
+        named = [name for name in few if fits(QUESTION, name)]
+        if named_only or not any(fits(VOTER, name) for name in self.keys):
             return named
-        unnamed = [name for name in few if not _is(f"{_VOTER}|{_LIKE_A_VOTE}", name)]
+        unnamed = [name for name in few if not fits(f"{VOTER}|{LIKE_A_VOTE}", name)]
         return named + unnamed[:_MOST_UNNAMED_QUESTIONS]
 
     def readings(self) -> list[Votes]:
@@ -175,11 +168,11 @@ class _Search:
         return sorted(filter(None, found), key=lambda votes: votes.rank, reverse=True)
 
     def _reading(self, task: Grouping, voter: str) -> Votes | None:
-        if self.label in (task.name, voter) or _is(_QUESTION, voter):
+        if self.label in (task.name, voter) or fits(QUESTION, voter):
             return None
-        is_task = looks_like_id(task.name) or _is(_TASK, task.name) or task.name == self.id
-        is_person = _is(f"{_VOTER}|{_PERSON}", voter)
-        is_named = bool(self.stated) or (is_task and _is(_VOTER, voter) and not _is(_VOTER, task.name))
+        is_task = looks_like_id(task.name) or fits(TASK, task.name) or task.name == self.id
+        is_person = fits(f"{VOTER}|{PERSON}", voter)
+        is_named = bool(self.stated) or (is_task and fits(VOTER, voter) and not fits(VOTER, task.name))
         is_rare = task.rarely_repeats(voter)
         is_designed = is_rare and task.avoids_repeats(voter)
         # Among very many voters, none would come twice on a task by chance either.
@@ -193,7 +186,7 @@ class _Search:
         vote, *others = candidates
         agreement = task.agreement(vote)
         is_possible = vote in task.varying and (agreement or is_designed)
-        if not (is_named or is_possible) or not (is_rare or _is(_VOTE, vote)):
+        if not (is_named or is_possible) or not (is_rare or fits(VOTE, vote)):
             return None
         is_vouched_for = bool(self.stated) or (is_named and is_rare)
         if not is_vouched_for and self._is_wide(task, voter, vote):
@@ -203,8 +196,8 @@ class _Search:
         rank = Rank(
             is_sure=is_vouched_for or (is_shown and not self._could_be_wide(task, voter, vote)),
             voters_rarely_repeat=is_rare,
-            is_answer=bool(agreement) or _is(_VOTE, vote),
-            fitting_names=is_task + is_person + _is(_VOTER, voter),
+            is_answer=bool(agreement) or fits(VOTE, vote),
+            fitting_names=is_task + is_person + fits(VOTER, voter),
             filled=min(self._filled(task.name), self._filled(voter)),
             unrepeated=round(1 - task.repeats(voter) / len(task.rows), 2),
             agreement=round(agreement, 1),
@@ -218,7 +211,7 @@ class _Search:
         """The columns that could be the vote, the likeliest first."""
         names = [name for name in self.codes if self._could_be_vote(task, voter, name)]
         choices = list(filter(self._is_choice, names))
-        likely = [name for name in names if task.agreement(name) or _is(_LIKE_A_VOTE, name)]
+        likely = [name for name in names if task.agreement(name) or fits(LIKE_A_VOTE, name)]
         names = [name for name in names if name in likely or (self.stated and name in choices)] or choices
         # Beside real answers, a column of accept and reject only says whether those count.
         answers = [name for name in names if name not in self.statuses]
@@ -227,20 +220,20 @@ class _Search:
         return sorted(names, key=lambda name: self._vote_rank(task, name), reverse=True)
 
     def _could_be_vote(self, task: Grouping, voter: str, name: str) -> bool:
-        if name in (task.name, voter) or self._size(name) < 2 or _is(_GRADE, name):
+        if name in (task.name, voter) or self._size(name) < 2 or fits(GRADE, name):
             return False
         describes_voter = not varies(task.column(name), task.column(voter))
         if describes_voter and not self.stated:
             return False
-        if _is(_VOTE, name):
+        if fits(VOTE, name):
             return True
         is_id = looks_like_id(name) and "label" not in name
-        return name in task.varying and not (is_id or _is(_TIME, name))
+        return name in task.varying and not (is_id or fits(TIME, name))
 
     def _vote_rank(self, task: Grouping, name: str) -> tuple[float, ...]:
         agreement = task.agreement(name)
         is_answer = bool(agreement) or self._is_choice(name)
-        named = _is(_VOTE, name) + _is(_LIKE_A_VOTE, name)
+        named = fits(VOTE, name) + fits(LIKE_A_VOTE, name)
         return (
             is_answer and name in task.varying,  # what is the same in all a task's rows is likelier its truth
             named,
@@ -260,13 +253,13 @@ class _Search:
     def _could_be_wide(self, task: Grouping, voter: str, vote: str) -> bool:
         """Whether each row could be a sample, as a page of a document or a patient's visit is."""
         table, others = self.table.take(task.rows), _beside(task, voter, vote)
-        truths = [name for name in self.codes if name == self.label or _is("|".join(TRUTHS[:2]), name)]
+        truths = [name for name in self.codes if name == self.label or fits("|".join(TRUTHS[:2]), name)]
         constant = [name for name in truths if name not in task.varying]
         # Votes are about their task's truth.
         if vote == self.label or (constant and not any(agree(table, name, vote) for name in constant)):
             return True
         # A class is about its row's own text or measurements.
-        if set(others) & set(long_texts(table)) and not _is(f"{_VOTER}|{_PERSON}", voter):
+        if set(others) & set(long_texts(table)) and not fits(f"{VOTER}|{PERSON}", voter):
             return True
         numbers = [name for name in others if not (table.is_text(name) or looks_like_id(name))]
         return vote in (*truths, table.names[-1]) and is_predictable(table, vote, numbers)
@@ -274,4 +267,4 @@ class _Search:
 
 def _beside(task: Grouping, voter: str, vote: str) -> list[str]:
     """What else differs between the rows of a task."""
-    return [name for name in task.varying if name not in (voter, vote) and not _is(_TIME, name)]
+    return [name for name in task.varying if name not in (voter, vote) and not fits(TIME, name)]

@@ -1,12 +1,15 @@
 """Which columns are the id, the truth, the group and the weight."""
 
 import re
+import unicodedata
+from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mes.classes import MAX_CLASSES, Classes, ordered
-from mes.errors import MesError, listing
+from mes.errors import MesError, listing, warn
 from mes.samples import folded
 from mes.spec.guess.draft import AGREEMENT, Draft, agreement, words
 from mes.spec.guess.unlabelled import alike, is_fractional
@@ -27,6 +30,7 @@ _WEIGHT = r"sample.?weight"
 _FEWEST_GROUPS = 5
 _MOST_COMPARED = 100
 _BUSIEST_VOTERS = 9
+_FEW_TWINS = 5
 
 
 def is_key(table: Table, name: str) -> bool:
@@ -117,8 +121,24 @@ def find_classes(draft: Draft) -> None:
         raise MesError(f"{table.origin}: {draft.truth!r} has fewer than two classes. {remedy}")
     if len(names) > max(len(table) / 5, 5) and is_fractional(table, draft.truth):
         raise MesError(f"{table.origin}: {draft.truth!r} holds measurements, such as {names[0]}. {remedy}")
+    _warn_of_twin_classes(draft, names)
     draft.classes = Classes(names)
     draft.notes.append(f"{len(names)} classes ({listing(names)}).")
+
+
+def _warn_of_twin_classes(draft: Draft, names: list[Any]) -> None:
+    """Tell of classes that differ only as a typist's spellings of one class do."""
+    spellings = defaultdict(list)
+    for name in names:
+        plain = unicodedata.normalize("NFKC", str(name)).casefold().rstrip(".")
+        spellings[plain].append(name)
+    twins = [own for own in spellings.values() if len(own) > 1]
+    # Where many classes have a twin, as letters do in the other case, the difference is meant.
+    if 0 < len(twins) <= _FEW_TWINS:
+        warn(
+            f"{draft.table.origin}: {draft.truth!r} has both {listing(twins[0])}, which count as different "
+            "classes. If they are one, spell them alike."
+        )
 
 
 def _by_name(draft: Draft) -> str | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mes.errors import MesError
+from mes.errors import MesError, MesWarning
 from mes.spec.guess import guess_spec
 from mes.tables import Source
 from tests.journeys.steps import accuracy, answers, predict, start
@@ -87,3 +87,10 @@ def test_batch_outputs_are_joined_on_the_id_that_they_share(cli):
     start(cli, *files)
     decided = predict(cli, *files)
     assert accuracy(decided["label"], NAMES[truth[[int(id[1:]) for id in decided["custom_id"]]]]) > 0.9
+
+
+@pytest.mark.parametrize("twin", ["Cat", "cat.", "\uff43\uff41\uff54"])
+def test_a_second_spelling_of_a_class_is_told_of(guess, twin):
+    truth = NAMES[np.arange(ROWS) % 3]
+    with pytest.warns(MesWarning, match="which count as different classes"):
+        guess({"a": NAMES[answers(np.arange(ROWS) % 3, 0.8, 3, 0)], "truth": [twin, *truth[1:]]})
