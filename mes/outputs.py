@@ -123,6 +123,17 @@ class Outputs:
         """(M, n): who answered."""
         return np.concatenate((self.labels != self.n_classes, self.answered))
 
+    def any_answer(self) -> Bools:
+        """(n,): the rows that some expert answered."""
+        answered = np.asarray(self.answered.any(axis=0))
+        if len(self.labels):
+            answered |= self.labels.min(axis=0) < self.n_classes
+        return answered
+
+    def any_asked(self) -> Bools:
+        """(n,): the rows about which some expert was asked."""
+        return np.ones(len(self), bool) if self.asked is None else np.asarray(self.asked.any(axis=0))
+
     def gave_answer(self) -> Bools:
         """As `present`, but also where an open answer was too rare in its row to be kept as a class."""
         return np.asarray(self.open.keys != "") if self.open else self.present()

@@ -64,7 +64,7 @@ class Belief:
     b: Floats
     """The score of ψb = 1 − π2/π1."""
     evidence: Bools
-    """Whether any expert answered."""
+    """Whether any expert answered; where silence is evidence, whether any was asked."""
     support: Floats
     """(K, n) log posteriors, up to a constant for each row."""
     raw: Floats

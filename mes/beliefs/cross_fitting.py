@@ -56,7 +56,7 @@ def beliefs(
         for block in blocks(len(rows), step):
             outputs = ready.take(rows[block])
             given = outputs if raw is ready else raw.take(rows[block])
-            belief = believe(log_support, outputs, given, combiner.least_margin())
+            belief = believe(log_support, outputs, given, combiner)
             parts.append(
                 belief if keep_support else dataclasses.replace(belief, support=np.empty((0, len(outputs))))
             )

@@ -6,7 +6,7 @@ import numpy as np
 
 from mes.arrays import Bools, Floats, Ints
 from mes.beliefs.recalibration import Recalibration
-from mes.combine.base import Support
+from mes.combine.base import Combiner, Support
 from mes.costs import Losses
 from mes.errors import MesError
 from mes.outputs import Outputs
@@ -18,9 +18,12 @@ def _ranked(support: Floats, exists: Bools | None) -> tuple[Ints, Floats, Floats
 
 
 def believe(
-    log_support: Support, outputs: Outputs, raw: Outputs, least_margin: float, operator: str = "top"
+    log_support: Support, outputs: Outputs, raw: Outputs, combiner: Combiner, operator: str = "top"
 ) -> Belief:
-    """Combine calibrated `outputs`; `raw` are the same rows as the experts gave them."""
+    """Combine calibrated `outputs`; `raw` are the same rows as the experts gave them.
+
+    `log_support` is that of the `combiner`, or of a copy that was fitted on other rows.
+    """
     support = log_support(outputs)
     if support.shape != (outputs.n_classes, len(outputs)):
         raise MesError(f"the combiner's log_support has shape {support.shape}. It must return (K, n).")
@@ -28,11 +31,10 @@ def believe(
     winner, a, b, support = _ranked(support, exists)
     if not np.isfinite(a).all():
         raise MesError("the combiner's log_support is not finite. Put a small floor under each support.")
-    evidence = np.asarray(outputs.answered.any(axis=0))
-    if len(outputs.labels):
-        evidence |= outputs.labels.min(axis=0) < outputs.n_classes
+    # The silence of an expert that was not asked is no evidence.
+    evidence = outputs.any_asked() if combiner.decides_silent_rows() else outputs.any_answer()
     lone = raw.posteriors[0] if len(raw.experts) == len(raw.posteriors) == 1 else np.empty((0, len(outputs)))
-    return Belief(winner, a, b, evidence, support, lone, operator, least_margin, exists=exists)
+    return Belief(winner, a, b, evidence, support, lone, operator, combiner.least_margin(), exists=exists)
 
 
 def with_support(belief: Belief, support: Floats) -> Belief:

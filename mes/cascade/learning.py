@@ -97,12 +97,12 @@ def learn_policy(
     data, least = everyone.data, 0.0 if objective.losses is None else 1.0
     scale = max(float(objective.of(everyone).mean()), 1e-3) / (float(prices.mean()) or 1.0)
     stages = choose_stages(prices, _mean_loss(ask, objective, len(prices)), least or scale / 10)
-    features, losses, wrong, evidence, sureness, calibrations = zip(
+    features, losses, wrong, answered, sureness, calibrations = zip(
         *(_summary(ask(stage, None), objective, everyone.belief) for stage in stages), strict=True
     )
     following = following_stages(stages)
-    reliable = np.average(evidence, axis=1, weights=data.weight) >= _RELIABLE
-    outcomes = np.array(losses), np.array(wrong), ~np.array(evidence) & reliable[:, None]
+    reliable = np.average(answered, axis=1, weights=data.weight) >= _RELIABLE
+    outcomes = np.array(losses), np.array(wrong), ~np.array(answered) & reliable[:, None]
     judge = objective.judge(np.array(sureness), outcomes[1], data.weight)
     problem = Induction(
         list(features), *outcomes, stages @ prices, following, data.weight, data.groups, judge
@@ -230,7 +230,7 @@ def _summary(
         stage_features(belief, data.outputs),
         objective.of(stage_rows, informed),
         _wrong(stage_rows),
-        belief.evidence,
+        data.outputs.any_answer(),
         psi(belief.a),
         stage_rows.calibration,
     )

@@ -28,7 +28,7 @@ def stage_features(belief: Belief, outputs: Outputs) -> Floats:
     features = [np.interp(odds, _ODDS, knot) for knot in np.eye(len(_ODDS))]
     doubt, close = np.exp(-belief.a), np.exp(-belief.b)
     asked = len(outputs.experts) if outputs.asked is None else outputs.asked.sum(axis=0)
-    features += [close, doubt * close, ~belief.evidence, outputs.present().sum(axis=0) < asked]
+    features += [close, doubt * close, ~outputs.any_answer(), outputs.present().sum(axis=0) < asked]
     if outputs.open is None and outputs.n_classes <= _MOST_CLASSES:
         # Which classes are in doubt tells which expert can settle it.
         shares, won = np.exp(belief.log_posteriors), belief.winner == np.arange(outputs.n_classes)[:, None]
@@ -97,7 +97,7 @@ class Policy:
     def next_stage(self, stage: int, belief: Belief, outputs: Outputs) -> Ints:
         """(n,) where each row goes; NOBODY where it stops."""
         savings = self.savings[stage] @ stage_features(belief, outputs)
-        goes = (savings.max(axis=0) > TIE) | (~belief.evidence & self.reliable[stage])
+        goes = (savings.max(axis=0) > TIE) | (~outputs.any_answer() & self.reliable[stage])
         return np.where(goes, self.following[stage][savings.argmax(axis=0)], NOBODY)
 
     def _run(

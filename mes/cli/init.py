@@ -21,6 +21,7 @@ from mes.system.files import atomic, refuse_overlap
 from mes.tables import Source
 
 _SCHEMA = "mes.schema.json"
+_HEADER = f"# yaml-language-server: $schema={_SCHEMA}\n"
 _COSTS = """\
 # What a right answer gains, and what a reject and an error cost. Put your own here.
 costs: {correct: 1, reject: 3, error: 18}
@@ -54,11 +55,20 @@ def _write(spec: Path, draft: Draft | None) -> None:
     folder, starter = spec.parent, resources.files("mes.cli").joinpath("starter.yaml")
     text = _text(draft, folder) if draft else starter.read_text("utf-8")
     with _made(folder), atomic(spec) as trial:
-        trial.write_text(f"# yaml-language-server: $schema={_SCHEMA}\n{text}", "utf-8")
-        if draft:
-            _check(trial, draft)
+        trial.write_text(_HEADER + text, "utf-8")
+        if draft and (silent := _check(trial, draft).get("silent_rows")):
+            _decide_silent_rows(draft, silent["share"])
+            trial.write_text(_HEADER + _text(draft, folder), "utf-8")
         with atomic(folder / _SCHEMA) as file:
             file.write_text(json.dumps(schema()), "utf-8")
+
+
+def _decide_silent_rows(draft: Draft, share: float) -> None:
+    draft.rules["combiner"] = {"rule": "auto", "silence": "evidence"}
+    draft.notes.append(
+        f"No expert answers {share:.0%} of the rows, and deciding those costs less than rejecting them. "
+        "If that silence is an outage, remove `silence: evidence`."
+    )
 
 
 def _text(draft: Draft, folder: Path) -> str:
@@ -97,10 +107,11 @@ def _made(folder: Path) -> Iterator[None]:
         raise
 
 
-def _check(trial: Path, draft: Draft) -> None:
+def _check(trial: Path, draft: Draft) -> dict[str, Any]:
+    """What `mes check` finds."""
     try:
         with warnings.catch_warnings(action="ignore"):  # those on the tables have been shown
-            check(Ensemble.from_yaml(trial).recipe)
+            facts = check(Ensemble.from_yaml(trial).recipe)
             if len(draft.table) < _FEW_ROWS:
                 Ensemble.from_yaml(trial, n_jobs=1).fit()
     except MesError as error:
@@ -110,3 +121,4 @@ def _check(trial: Path, draft: Draft) -> None:
             f"no spec is written, as it would fail: {cause.replace(f'{trial.parent}{os.sep}..{os.sep}', '')}"
             + (f" (The guess was {roles}; --label and --id name others.)" if roles else "")
         ) from error
+    return facts

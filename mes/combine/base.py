@@ -38,6 +38,10 @@ class Combiner(Rule, ABC):
         """A row whose winner leads by less log support than this is rejected, whatever the reject rule."""
         return 0.0
 
+    def decides_silent_rows(self) -> bool:
+        """Whether a row that no expert answers is decided like any other. If not, it is rejected."""
+        return False
+
     def stated_priors(self) -> Floats | None:
         """(K,) class shares that the fitted rule assumes in place of the fitting rows' own."""
         return None

@@ -115,7 +115,7 @@ class Decider:
         log_support: Support = self.combiner.log_support
         if self.cascade and self.cascade.free:
             log_support = self.cascade.free.beside(log_support)
-        belief = believe(log_support, ready, outputs, self.combiner.least_margin(), self.operator)
+        belief = believe(log_support, ready, outputs, self.combiner, self.operator)
         if self.cascade and outputs.asked is not None:
             belief = self.cascade.calibrated(belief, outputs.asked)
         return adjusted(belief, self.recalibration, self.class_losses)

@@ -138,6 +138,8 @@ def _sentence(told: Explanation, cheapest: bool) -> str:
         words = f"Rejected, as the guard finds it unlike any class; else it would be {label}."
     else:
         words = f"{causes[told.reason]}: the reliability ψ = {told.reliability:.4g}{against}."
+    if all(own["answer"] is None for own in told.experts.values()):
+        words += " No expert answered, and their silence is the evidence."
     weights = {name: own["weight"] for name, own in told.experts.items()}
     most, least = max(weights, key=weights.__getitem__), min(weights, key=weights.__getitem__)
     if weights[most] > 1e-9:

@@ -35,6 +35,7 @@ from mes.engine.operator_choice import choose_operator
 from mes.engine.patterns import merged
 from mes.engine.sanity_checks import check_sanity
 from mes.engine.settings import Settings
+from mes.engine.silent_rows import warn_of_silent_rows
 from mes.errors import MesError, OptionError, suggestion, warn
 from mes.metrics.curves import best_thresholds
 from mes.metrics.unlabelled import calibration_doubts
@@ -119,6 +120,7 @@ def fit_steps(
             # Rows with equal answers differ out of fold, and the final combiner sends them all one way.
             rule.tighten(in_use(decider, some_rows(free, MOST_REHEARSED)))
     decider = _with_findings(decider, trial, free)
+    warn_of_silent_rows(decider, free)
     if rules.read_probabilities:
         warn_of_calibration(decider.doubts, trial, free.outputs, combiner)
     return Fit(decider, trial, order if held is None else np.flatnonzero(~held)[order], free)

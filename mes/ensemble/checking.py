@@ -8,9 +8,12 @@ import numpy as np
 from mes.adapters import Expert, running
 from mes.adapters.computed import Computed
 from mes.adapters.estimator import Trained
+from mes.arrays import Ints
+from mes.costs import Losses
 from mes.engine.batch import scored_truth, unknown_labels
 from mes.engine.fit_inputs import read_all
 from mes.engine.fitting import checked_losses
+from mes.engine.silent_rows import SilentRows, paying_silent_rows
 from mes.ensemble.dry_run import try_out
 from mes.ensemble.expert_setup import at_expert
 from mes.ensemble.fitting import Plan, Prepared, answers_of, find_panel, training_rows
@@ -18,11 +21,13 @@ from mes.ensemble.guard_fitting import guarding_for
 from mes.ensemble.model import ignoring_unknown_answers, meters_of
 from mes.ensemble.recipe import Recipe
 from mes.ensemble.saving import check_saveable
+from mes.outputs import Outputs
 from mes.samples import Samples
 from mes.spec.datasets import Dataset, Tables
 from mes.tables import Table
 from mes.validation.answers import Answers, ClassValues
 from mes.validation.panel import Panel
+from mes.validation.truth import effective_weights
 
 TRIED_ROWS = 5
 """Of each table, for an expert that costs money or time."""
@@ -35,19 +40,30 @@ def check(recipe: Recipe) -> dict[str, Any]:
         prepared = recipe.prepare(plan)
         for expert in _costly(prepared):
             expert.only_try(TRIED_ROWS)
-        panel = _read_fitting_rows(plan, prepared)
-        checked_losses(plan.settings, panel.classes)
+        panel, outputs = _read_fitting_rows(plan, prepared)
+        losses = checked_losses(plan.settings, panel.classes)
         guarding_for(plan, prepared)
         test = tables.test() if tables.has_test() else None
         parts = _parts(prepared, tables, test)
         _read_other_rows(prepared, panel, test, parts)
-        panel.truth(prepared.fitting.labels, prepared.fitting.where_label)
+        truth = panel.truth(prepared.fitting.labels, prepared.fitting.where_label)
         prepared.fitting.group_codes()
         if test is not None:
             scored_truth(test.labels, panel, test.where_label, test.test_share)
             test.group_codes()
         _try_saving(plan, prepared, [samples for key, samples in parts.items() if key != "train"])
-    return _facts(prepared, panel, parts)
+    is_decided = plan.settings.combiner.decides_silent_rows()
+    silent = None if is_decided else _silent_rows(prepared, outputs, truth, losses)
+    return _facts(prepared, panel, parts) | ({"silent_rows": silent._asdict()} if silent else {})
+
+
+def _silent_rows(prepared: Prepared, outputs: Outputs, y: Ints, losses: Losses | None) -> SilentRows | None:
+    """The rows that no expert answers, where deciding them would pay."""
+    # A check trains no expert, and only tries a costly one. Their silence here is not their own.
+    all_heard = len(_ready(prepared)) == len(prepared.experts) and not _costly(prepared)
+    if losses is None or outputs.open or not all_heard:
+        return None
+    return paying_silent_rows(outputs, y, effective_weights(prepared.fitting.weight), losses)
 
 
 def check_before_buying(recipe: Recipe) -> None:
@@ -74,12 +90,11 @@ def _parts(prepared: Prepared, tables: Tables, test: Dataset | None) -> dict[str
     return {key: samples for key, samples in parts.items() if samples is not None}
 
 
-def _read_fitting_rows(plan: Plan, prepared: Prepared) -> Panel:
+def _read_fitting_rows(plan: Plan, prepared: Prepared) -> tuple[Panel, Outputs]:
     heard = {name: answers_of(prepared, name) for name in _ready(prepared)}
     answers = _with_stand_ins(prepared, prepared.fitting.samples, heard)
     panel = find_panel(plan, prepared, answers)
-    read_all(panel, answers)
-    return panel
+    return panel, read_all(panel, answers)
 
 
 def _read_other_rows(

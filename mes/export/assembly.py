@@ -97,7 +97,10 @@ def _results(
     """The graph's outputs by name, in their order."""
     belief = Belief.of(rules.combine(decider.combiner, heard.outputs), heard.raw, decider)
     label, accepted = rules.judge(decider.rejector, belief)
-    accepted, reliability = accepted & (heard.outputs.voices > 0), psi(belief.score)
+    reliability = psi(belief.score)
+    evidence = None if decider.combiner.decides_silent_rows() else heard.outputs.voices > 0
+    if evidence:
+        accepted &= evidence
     if margin := decider.combiner.least_margin():
         accepted &= belief.b >= margin
     unreadable = functools.reduce(operator.or_, heard.faults) if heard.faults else None
@@ -109,7 +112,7 @@ def _results(
     if rules.select:
         results["candidates"] = rules.select(decider.candidates, belief).T
     if reason:
-        results["reason"] = reason_codes(belief, heard.outputs.voices, accepted, unreadable)
+        results["reason"] = reason_codes(belief, evidence, accepted, unreadable)
     return results
 
 

@@ -12,10 +12,16 @@ NAMES = (*REASONS, "unreadable")
 _UNREADABLE = len(REASONS)
 
 
-def reason_codes(belief: Belief, voices: Tensor, accepted: Tensor, unreadable: Tensor | None) -> Tensor:
-    """(n,) positions in NAMES, as int32, which JavaScript reads as plain numbers."""
+def reason_codes(
+    belief: Belief, evidence: Tensor | None, accepted: Tensor, unreadable: Tensor | None
+) -> Tensor:
+    """(n,) positions in NAMES, as int32, which JavaScript reads as plain numbers.
+
+    `evidence` marks the rows that can be decided, and is None where all can.
+    """
     codes = where(_ambiguous(belief), AMBIGUOUS, LOW_CONFIDENCE)
-    codes = where(voices > 0, codes, NO_EVIDENCE)
+    if evidence:
+        codes = where(evidence, codes, NO_EVIDENCE)
     if unreadable:
         codes = where(unreadable, _UNREADABLE, codes)
     return where(accepted, ACCEPTED, codes).astype(np.int32)

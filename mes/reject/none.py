@@ -8,7 +8,7 @@ from mes.reject.base import Threshold, Trial
 
 
 class NoReject(Threshold):
-    """Rejects only a sample that no expert answered."""
+    """Rejects only a sample that no expert answered, and with `silence: evidence` not even that."""
 
     needs_labels: ClassVar[bool] = False
 

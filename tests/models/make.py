@@ -63,6 +63,7 @@ def recipes(folder):
     for name in GUARDS.rules:
         network = {"estimator": LINEAR} if name in ("rejection_class", "hybrid") else {}
         yield f"foreign_{name}", {"foreign": {"rule": name, **network}}
+    yield "silence", {"combiner": {"rule": "auto", "silence": "evidence"}, "experts": {"a": RECORDED["a"]}}
     yield "recalibrated", {"combiner": "borda", "reject": "chow"}
     yield "per_class", {"reject": {"rule": "guarantee", "max_error": 0.6, "per_class": True}}
     yield (

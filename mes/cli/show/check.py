@@ -17,6 +17,8 @@ def show_check(facts: dict[str, Any]) -> None:
         for name, own in facts["experts"].items()
     )
     show_table(("Expert", "Source", "Output", "Features"), rows, words=4)
+    if silent := facts.get("silent_rows"):
+        say(f"No expert answers {silent['share']:.0%} of the rows. With `silence: evidence` those cost less.")
     say("The spec and its data are valid.")
 
 

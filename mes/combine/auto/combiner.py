@@ -6,7 +6,7 @@ outputs → evidence, stacker, kernel → their weighted sum (pool) → calibrat
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from mes.arrays import Floats, Ints
 from mes.combine.auto import format1
@@ -14,15 +14,24 @@ from mes.combine.auto.fitting import CrossFit
 from mes.combine.auto.model import Model, Scorer
 from mes.combine.base import Combiner, Support
 from mes.outputs import Labelled, Outputs
+from mes.utils.rule import option
 
 
 class Auto(Combiner):
     """A blend of three rules, fitted on out-of-fold rows so that its posteriors are probabilities."""
 
+    silence: Literal["reject", "evidence"] = option(
+        default="reject",
+        doc="What becomes of a row that no expert answers. With `evidence` it is decided like any other.",
+    )
+
     calibrated: ClassVar[bool] = True
     weighs_jointly: ClassVar[bool] = True
     uses_unlabelled: ClassVar[bool] = True
     needs_labels: ClassVar[bool] = True
+
+    def decides_silent_rows(self) -> bool:
+        return self.silence == "evidence"
 
     @property
     def of_format_1(self) -> bool:
@@ -44,7 +53,9 @@ class Auto(Combiner):
         self._adopt(fit)
 
     def _adopt(self, fit: CrossFit) -> None:
-        vars(self).clear()
+        options = self.options()
+        vars(self).clear()  # of an earlier fit, which may be of format 1
+        vars(self).update(options)
         self.model_: Model = fit.model()
         self.log_losses_, self.influence_ = fit.log_losses(), fit.influence()
 

@@ -21,6 +21,14 @@ def for_open_answers(combiner: Combiner, name: str) -> Combiner:
     if type(combiner) not in COMBINERS.rules.values():
         return combiner  # a user's own rule gets each row's answers as its classes
     if type(combiner) is Auto:
+        if combiner.decides_silent_rows():
+            raise OptionError(
+                "`silence: evidence` needs a list of classes: with `classes: open`, a row that no expert "
+                "answers has no answer to choose. Remove it. If an empty reply means that there is nothing "
+                "to read, say so with `absent`.",
+                "combiner",
+                "silence",
+            )
         return OpenAuto()
     if type(combiner) is Bayes:
         if not isinstance(combiner.priors, str):

@@ -11,6 +11,7 @@ from mes.spec.guess import (
     fields,
     grades,
     harness,
+    labelling_rules,
     leaks,
     nested,
     open_answers,
@@ -128,6 +129,7 @@ def _from_columns(draft: Draft) -> None:
 
 def _find_experts(draft: Draft) -> None:
     """Recorded experts where there are any, and trained ones where most columns are features."""
+    labelling_rules.find_rules(draft)
     recorded.find_posteriors(draft)
     recorded.find_probabilities(draft)
     answers = recorded.columns_of_classes(draft)

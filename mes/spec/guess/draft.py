@@ -48,6 +48,11 @@ class Draft:
         """Whether there are several files of one shape, as there are with one file an expert."""
         return bool(shared_columns(self.table))
 
+    def truth_codes(self) -> Ints:
+        """Each row's true class; -1 where it has none."""
+        values, index = self.table.categories(self.truth)
+        return np.array([*map(self.known.code, values), -1])[index]
+
     def own_name(self, name: str) -> str:
         """A column's name in its own file."""
         return self.table.column_origins[name].name

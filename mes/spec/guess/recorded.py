@@ -78,12 +78,7 @@ def _are_informative(draft: Draft, template: str, names: list[str], values: Floa
     before, _, after = template.partition("{class}")
     labels = (name.strip().removeprefix(before).removesuffix(after) for name in names)
     codes = np.array([draft.known.code(label, quiet=True) for label in labels])
-    return kappa(codes[values.argmax(axis=1)], _truth_codes(draft)) > 0.2
-
-
-def _truth_codes(draft: Draft) -> Ints:
-    values, index = draft.table.categories(draft.truth)
-    return np.array([*map(draft.known.code, values), -1])[index]
+    return kappa(codes[values.argmax(axis=1)], draft.truth_codes()) > 0.2
 
 
 def _templates(draft: Draft) -> dict[str, list[str]]:
@@ -148,7 +143,7 @@ def find_probabilities(draft: Draft) -> None:
 def columns_of_classes(draft: Draft) -> dict[str, Agreement]:
     """The columns whose cells are mostly classes, with their agreement with the truth."""
     table, classes = draft.table, draft.known
-    truth, found = _truth_codes(draft), {}
+    truth, found = draft.truth_codes(), {}
     for name in draft.rest:
         values, index = table.categories(name)
         if len(values) > len(classes) + 0.5 * len(table):

@@ -90,3 +90,13 @@ def test_the_codes(export):
     assert (last.name, last.type, last.shape) == ("reason", "tensor(int32)", ["N"])
     names = ["", "low_confidence", "ambiguous", "no_evidence", "foreign", "pending", "unreadable"]
     assert exported.reasons.tolist() == names
+
+
+@pytest.mark.parametrize("kinds", [["label"] * 3, ["label", "posteriors", "confidence"]], ids=str)
+@pytest.mark.parametrize(("reject", "is_rejected"), [("none", False), ({"rule": "chow", "t": 0.01}, True)])
+def test_where_silence_is_evidence(export, recorded, kinds, reject, is_rejected):
+    outputs, y, feed, _ = recorded(kinds)
+    engine = mes.Engine(combiner={"rule": "auto", "silence": "evidence"}, reject=reject, cv=2).fit(outputs, y)
+    decision = export(engine).check(outputs, feed)
+    assert decision.rejected[0] == is_rejected
+    assert "no_evidence" not in decision.reason

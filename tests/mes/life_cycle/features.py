@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tests.mes.life_cycle.world import COSTS
+from tests.mes.life_cycle.world import COSTS, with_silent_rows
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,8 @@ class Feature:
     """By the key of `data`, the column that it names. An Engine gets that column as an argument."""
     experts: dict = field(default_factory=dict)
     """For the Ensemble: other ways to the same experts' answers."""
+    shapes: Callable | None = None
+    """Turns a period's table into one that gives the feature something to do."""
     ensemble_only: bool = False
     holds: Callable | None = None
     """Asserts the feature's target, given the model, its decisions on a period, and that period."""
@@ -76,10 +78,23 @@ def echo(cells):
     return cells
 
 
+def _decides_silent_rows(model, decision, table):
+    silent = np.equal(table["a"], None)
+    assert "no_evidence" not in decision.reason
+    assert np.mean(decision.label[silent] == "cat") > 0.99
+    assert np.mean(decision.rejected[silent]) < 0.1
+
+
 _KNOWLEDGE = {"match": "number", "known": range(100, 900), "valid": {"pattern": r"\d{3}"}, "absent": "999"}
 
 FEATURES = {
     "auto": Feature("combiner", {"combiner": "auto"}),
+    "silence": Feature(
+        "combiner",
+        {"combiner": {"rule": "auto", "silence": "evidence"}},
+        shapes=with_silent_rows,
+        holds=_decides_silent_rows,
+    ),
     "costs_by_class": Feature("costs", {"costs": COSTS | {"matrix": {"ant": {"bee": 40}}}}),
     "reject_rate": Feature(
         "reject", {"reject": {"rule": "reject_rate", "max_reject": 0.1}}, holds=_rejects_a_tenth
@@ -113,5 +128,7 @@ REFUSED = {
     ("costs_by_class", "open_knowledge"): "a cost by class needs a list of classes",
     ("guard", "open_answers"): "a guard needs a list of classes",
     ("guard", "open_knowledge"): "a guard needs a list of classes",
+    ("open_answers", "silence"): "`silence: evidence` needs a list of classes",
+    ("open_knowledge", "silence"): "`silence: evidence` needs a list of classes",
 }
 """The pairs that cannot go together, in alphabetical order, and what their refusal says."""

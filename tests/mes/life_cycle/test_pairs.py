@@ -45,6 +45,8 @@ class Life:
 
     def draw(self, rows):
         table = period(rows, self.hard, int(self.rng.integers(1 << 30)), self.is_open)
+        for feature in self.features:
+            table = feature.shapes(table) if feature.shapes else table
         return {name: column for name, column in table.items() if name != "importance" or self.is_weighted}
 
     def update(self):

@@ -36,6 +36,14 @@ def period(rows, hard, seed, open_answers=False):
     }
 
 
+def with_silent_rows(table):
+    """No expert answers every eighth sample, and all of those are cats."""
+    silent = np.arange(len(table["truth"])) % 8 == 0
+    answers = {name: np.where(silent, None, table[name]) for name in EXPERTS}
+    sure = np.where(silent, np.nan, table["a_sure"])
+    return table | answers | {"a_sure": sure, "truth": np.where(silent, "cat", table["truth"])}
+
+
 def some(table, rows):
     return {name: column[rows] for name, column in table.items()}
 
