@@ -10,6 +10,7 @@ import numpy as np
 
 from mes.arrays import Array, Bools, Floats, floored
 from mes.combine.auto.evidence import Evidence
+from mes.combine.auto.evidence_terms import TALLY_SMOOTHING
 from mes.combine.auto.kernel import Kernel
 from mes.combine.auto.stacker import Stacker
 from mes.combine.auto.transforms import transforms
@@ -20,6 +21,8 @@ from mes.outputs import Outputs
 ROOT_STEPS = 256.0
 KERNEL_STEPS = 2.0**20
 _LEAST_STEPS = 512  # for the stacker's weights; with fewer, single precision is not used
+_LARGEST_EXACT = 2**24  # single precision holds every whole number up to this
+_LARGEST_POSTERIOR_SUM = 1.2  # rounded posteriors may add up to more than 1
 
 
 class Members(TypedDict):
@@ -33,6 +36,13 @@ def on_grid(values: Floats) -> Floats:
     return np.rint(values * KERNEL_STEPS) / KERNEL_STEPS
 
 
+def _exact_steps(n_posteriors: int, classes: int) -> int:
+    """The largest whole weight whose product with any row's roots is exact in single precision."""
+    # The K roots of posteriors that add up to s add up to √(s K) at most, and rounding adds under 1 to each.
+    largest_sum = ROOT_STEPS * np.sqrt(_LARGEST_POSTERIOR_SUM * classes) + classes
+    return int(_LARGEST_EXACT / max(n_posteriors * largest_sum, 1))
+
+
 class Prototypes(NamedTuple):
     """The kernel is (start + step · (2 · overlap − voices))⁸; the overlap is in units of ROOT_STEPS²."""
 
@@ -43,57 +53,97 @@ class Prototypes(NamedTuple):
 
 
 class WeightedSum:
-    """`weights` are those of the evidence, the stacker and the kernel. A member of weight 0 does not run."""
+    """The members' supports, each times its weight, gathered into as few tables as will hold them.
+
+        support(k) = bias(k) + Σ experts m  votes(m, m's vote, k)
+                   + tally(0, votes for k) + tally(1, votes against k)
+                   + Σ silent experts m  absence(k, m)
+                   + Σ posterior experts m Σ readings r  exponents(r, m) · reading r(m's posterior of k)
+                   + unit · (matrix @ roots)(k)
+                   + Σ prototypes j  weights(k, j) · kernel(j)
+
+    The roots are the square roots of all the posteriors, as whole numbers of 1 / ROOT_STEPS. The first rows
+    of `matrix` are the stacker's weights and the others the prototypes' roots, so one product serves both.
+
+    Parameters
+    ----------
+    members
+        The fitted members.
+    weights
+        Those of the evidence, the stacker and the kernel. A member of weight 0 does not run.
+    """
 
     def __init__(self, members: Members, weights: Floats) -> None:
-        evidence, (main, stacked, local) = members["evidence"], weights
-        stacker, kernel = members["stacker"] if stacked else None, members["kernel"] if local else None
-        (experts, classes), soft = evidence["presence"].shape[1:], len(evidence["centres"])
-        hard = experts - soft
-        silent, spoke = main * evidence["presence"]
-        spoke[hard:] -= main * evidence["centres"]
-        self.bias = main * evidence["bias"] + spoke.sum(axis=0)
-        self.absence = on_grid(silent - spoke).T
-        """(K, M) what an expert's silence adds, in place of its answer's constant part."""
-        self.silence = on_grid(silent).T
-        self.exponents = main * evidence["exponents"]
-        self.tally = main * evidence["tally"][:, None] * np.log(np.arange(experts + 1) + 0.5)
-        self.votes = type(evidence["votes"])(main * evidence["votes"].tables)
-        self.stacked, self.unit, self.prototypes = stacker is not None, 0.0, None
+        evidence_weight, stacker_weight, kernel_weight = weights
+        n_posteriors, classes = members["evidence"]["centres"].shape
+        steps = _exact_steps(n_posteriors, classes)
+        self.stacked = False
+        self.unit = 0.0
+        self.prototypes: Prototypes | None = None
 
-        # One product of whole numbers serves the stacker and the kernel.
-        steps = int(2**24 / max(soft * (ROOT_STEPS * np.sqrt(1.2 * classes) + classes), 1))
-        rows = [np.empty((0, soft * classes))]
-        if stacker:
-            self.votes.tables[:hard] += stacked * stacker["votes"]
-            self.bias += stacked * stacker["bias"]
-            unit = (np.abs(stacker["roots"]).max(initial=0.0) or 1.0) / max(steps, _LEAST_STEPS)
-            rows.append(np.rint(stacker["roots"] / unit))
-            self.unit = stacked * unit / ROOT_STEPS
-        if kernel:
-            self.bias += local * kernel["bias"]
-            rows.append(np.rint(kernel["roots"] * ROOT_STEPS))
-            same = kernel["labels"][:, None] == np.append(np.arange(classes), -1)[:, None]
-            self.prototypes = Prototypes(
-                AnswerTables(same.astype(np.min_scalar_type(hard))),
-                1 - kernel["sharpness"] * kernel["voices"][:, None],
-                kernel["sharpness"],
-                on_grid(local * kernel["weights"]) / KERNEL_STEPS,
-            )
-        self.matrix = np.concatenate(rows).astype(np.float32 if steps >= _LEAST_STEPS else float)
+        self._start_with_evidence(members["evidence"], evidence_weight)
+        matrix_rows = [np.empty((0, n_posteriors * classes))]
+        if stacker_weight and members["stacker"]:
+            matrix_rows.append(self._add_stacker(members["stacker"], stacker_weight, steps))
+        if kernel_weight and members["kernel"]:
+            matrix_rows.append(self._add_kernel(members["kernel"], kernel_weight))
+        precision = np.float32 if steps >= _LEAST_STEPS else np.float64
+        self.matrix = np.concatenate(matrix_rows).astype(precision)
+
+    def _start_with_evidence(self, evidence: Evidence, weight: float) -> None:
+        if_silent, if_answered = weight * evidence["presence"]
+        n_experts = len(if_silent)
+        n_label_experts = n_experts - len(evidence["centres"])
+        if_answered[n_label_experts:] -= weight * evidence["centres"]
+        # The bias takes every expert to have answered, so that a full row needs no more.
+        self.bias = weight * evidence["bias"] + if_answered.sum(axis=0)
+        self.absence = on_grid(if_silent - if_answered).T
+        """(K, M) what an expert's silence adds, in place of its answer's constant part."""
+        self.silence = on_grid(if_silent).T
+        self.exponents = weight * evidence["exponents"]
+        log_tallies = np.log(np.arange(n_experts + 1) + TALLY_SMOOTHING)
+        self.tally = weight * evidence["tally"][:, None] * log_tallies
+        self.votes = type(evidence["votes"])(weight * evidence["votes"].tables)
+
+    def _add_stacker(self, stacker: Stacker, weight: float, steps: int) -> Floats:
+        """Its rows of the matrix are returned: its weights of the roots, as whole numbers."""
+        n_label_experts = len(stacker["votes"])
+        self.votes.tables[:n_label_experts] += weight * stacker["votes"]
+        self.bias += weight * stacker["bias"]
+        largest = np.abs(stacker["roots"]).max(initial=0.0) or 1.0
+        step = largest / max(steps, _LEAST_STEPS)
+        self.stacked = True
+        self.unit = weight * step / ROOT_STEPS
+        return np.rint(stacker["roots"] / step)
+
+    def _add_kernel(self, kernel: Kernel, weight: float) -> Floats:
+        """Its rows of the matrix are returned: the prototypes' roots, as whole numbers."""
+        self.bias += weight * kernel["bias"]
+        answers = np.append(np.arange(len(self.bias)), -1)  # silence agrees with no prototype
+        agrees = kernel["labels"][:, None] == answers[:, None]
+        count_type = np.min_scalar_type(len(kernel["labels"]))
+        self.prototypes = Prototypes(
+            labels=AnswerTables(agrees.astype(count_type)),
+            start=1 - kernel["sharpness"] * kernel["voices"][:, None],
+            step=kernel["sharpness"],
+            weights=on_grid(weight * kernel["weights"]) / KERNEL_STEPS,
+        )
+        return np.rint(kernel["roots"] * ROOT_STEPS)
 
     def support(self, outputs: Outputs, present: Bools | None) -> Floats:
         """(K, n) log support. `present` is who answered, or None where all did."""
-        votes, (soft, classes, count) = votes_of(outputs), outputs.posteriors.shape
+        n_posteriors, classes, count = outputs.posteriors.shape
+        votes = votes_of(outputs)
         voices = len(votes) if present is None else present.sum(axis=0)
-        support, backing = self.votes.total(votes), vote_tally(votes, classes)
-        support += self.tally[0].take(backing)
-        support += self.tally[1].take(voices - backing)
+        votes_for = vote_tally(votes, classes)
+        support = self.votes.total(votes)
+        support += self.tally[0].take(votes_for)
+        support += self.tally[1].take(voices - votes_for)
         support += self.bias[:, None]
         if present is not None:
             support += self.absence @ ~present
         products = None
-        if soft:
+        if n_posteriors:
             values = transforms(outputs.posteriors)
             support += np.einsum("r,rkn->kn", self.exponents.ravel(), values.reshape(-1, classes, count))
             if len(self.matrix):
@@ -109,6 +159,7 @@ class WeightedSum:
     def _near(
         prototypes: Prototypes, outputs: Outputs, products: Array | None, voices: Array | int
     ) -> Floats:
+        """(K, n) the kernel member's support. Every step works in place, for speed."""
         labels, start, step, weights = prototypes
         if products is None:
             kernel = labels.total(outputs.labels) * (2 * step)
@@ -118,7 +169,7 @@ class WeightedSum:
                 kernel += labels.total(outputs.labels) * (2 * step)
         kernel += start - step * voices
         floored(kernel, 0.0, kernel)
-        for _ in range(3):
+        for _ in range(3):  # the eighth power
             kernel *= kernel
         kernel *= KERNEL_STEPS
         return weights @ np.rint(kernel, out=kernel)
