@@ -15,10 +15,8 @@ from mes.combine.auto.counts import Counts
 from mes.combine.auto.evidence import fit_evidence
 from mes.combine.auto.kernel import fit_kernel
 from mes.combine.auto.missing_experts import (
-    MaskedRows,
     Subsets,
     base_support,
-    fit_subsets,
     outage_chances,
     random_subsets,
     usually_present,
@@ -26,6 +24,7 @@ from mes.combine.auto.missing_experts import (
 from mes.combine.auto.model import Model, Scorer
 from mes.combine.auto.single_expert import SingleExpert, each_evidence, fit_single_experts
 from mes.combine.auto.stacker import fit_stacker
+from mes.combine.auto.subset_fitting import MaskedRows, fit_subsets
 from mes.combine.auto.transforms import transforms
 from mes.combine.auto.weighted_sum import Members, WeightedSum
 from mes.combine.base import Support

@@ -2,23 +2,23 @@
 
 The blend's weights suit the whole panel. For any subset S there is a second rule,
 
-    support(k) = log prior(k) + Σ m in S  evidence(m, k) / (1 + Σ j in S  overlap(j, m)),
+    support(k) = log prior(k) + Σ m in S  evidence(m, k) / (1 + Σ j in S  overlap(m, j)),
 
-where overlap(j, m) is how much of m's evidence j holds already: 0 for independent experts and 1 for copies.
+where overlap(m, j) is how much of m's evidence j holds already: 0 for independent experts and 1 for copies.
 One expert alone thus gets its own calibrated posteriors. The blend keeps the share
 
     kept = exp(−Σ j  need(j) · missing(j)).
 
 An expert that was not asked is wholly missing. A silent one is missing only as far as its silence is likely
 to be an outage: the blend was fitted on the usual silences, and judges them better than this rule does.
-The overlaps and the needs are fitted on out-of-fold rows from which experts are hidden at random.
+`subset_fitting.py` fits the overlaps and the needs.
 """
 
-from typing import NamedTuple, NotRequired, TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
-from mes.arrays import Bools, Floats, Ints, log_normalise
+from mes.arrays import Bools, Floats
 from mes.combine.auto.single_expert import SingleExpert, each_evidence
 from mes.combine.auto.weighted_sum import on_grid
 from mes.outputs import Labelled, Outputs
@@ -26,7 +26,6 @@ from mes.outputs import Labelled, Outputs
 _MOST_EXPERTS = 1024
 _FEW_EXPERTS = 32
 _OUTAGE_RATE = 0.01  # the share of the rows on which any expert is expected to be down
-_SPREADS = 1.5, 1.0, 0.7  # of the logarithms: the panel's, an expert's, a pair's
 
 
 class Subsets(TypedDict):
@@ -38,26 +37,12 @@ class Subsets(TypedDict):
     """(M,) the same for one that is asked and gives no answer. In format 2 it was `need`."""
 
 
-class MaskedRows(NamedTuple):
-    """Out-of-fold rows, some with experts hidden. The rows are the last axis."""
-
-    blend: Floats
-    base: Floats
-    """(K, n) the priors, and the evidence of silence."""
-    evidence: Floats
-    """(M, K, n)"""
-    present: Bools
-    asked: Bools
-    y: Ints
-    weight: Floats
-    fold: Ints
-
-
 def usually_present(present: Bools) -> Bools:
-    """(M,) the experts whose absence is an event. In a sparse crowd, it is the rule."""
+    """(M,) the regular experts, which the rule can miss. In a large panel they answer most rows."""
     if not 1 < len(present) <= _MOST_EXPERTS:
         return np.zeros(len(present), bool)
-    return present.mean(axis=1) > (0.0 if len(present) <= _FEW_EXPERTS else 0.5)
+    least_share = 0.0 if len(present) <= _FEW_EXPERTS else 0.5
+    return present.mean(axis=1) > least_share
 
 
 def outage_chances(data: Labelled) -> Floats:
@@ -72,15 +57,19 @@ def need_if_silent(state: Subsets) -> Floats:
 
 def random_subsets(regular: Bools, count: int, rng: np.random.Generator) -> Bools:
     """(M, count) who is asked: all but one, a few, or any number of the regulars, and all the others."""
-    most = max(int(regular.sum()) - 1, 0)
-    sizes = [np.full(count, most), np.exp(rng.random(count) * np.log(most + 1)), 1 + rng.random(count) * most]
-    size = np.minimum(np.choose(rng.integers(3, size=count), sizes).astype(np.intp), most)
+    all_but_one = max(int(regular.sum()) - 1, 0)
+    a_few = np.exp(rng.random(count) * np.log(all_but_one + 1))
+    any_number = 1 + rng.random(count) * all_but_one
+    sizes = np.choose(rng.integers(3, size=count), [np.full(count, all_but_one), a_few, any_number])
+    sizes = np.minimum(sizes.astype(np.intp), all_but_one)
+    ranks = rng.random((all_but_one + 1, count)).argsort(axis=0)
     asked = np.ones((len(regular), count), bool)
-    asked[regular] = rng.random((most + 1, count)).argsort(axis=0) < size
+    asked[regular] = ranks < sizes
     return asked
 
 
 def base_support(alone: SingleExpert, outputs: Outputs) -> Floats:
+    """(K, n) the log priors, and the evidence of silence."""
     return alone["log_priors"][:, None] + on_grid(alone["silence"]) @ _silent(outputs)
 
 
@@ -93,53 +82,11 @@ def subset_support(state: Subsets, alone: SingleExpert, outputs: Outputs, blend:
     """(K, n) log support, from the blend's."""
     present = outputs.present()
     support = base_support(alone, outputs)
-    for share, evidence in zip(
-        present / (1 + state["overlap"] @ present), each_evidence(alone, outputs), strict=True
-    ):
+    shares = present / (1 + state["overlap"] @ present)
+    for share, evidence in zip(shares, each_evidence(alone, outputs), strict=True):
         support += share * evidence
     lost = need_if_silent(state) @ _silent(outputs)
     if outputs.asked is not None:
         lost += state["need"] @ ~outputs.asked
     kept = np.exp(-lost)
     return kept * blend + (1 - kept) * support
-
-
-def fit_subsets(rows: MaskedRows, regular: Bools, weight: Floats, offset: Floats, outage: Floats) -> Subsets:
-    from scipy.optimize import minimize
-
-    count, at = len(regular), np.arange(len(rows.y))
-    pairs = count**2 * (count <= 2 * _FEW_EXPERTS)
-    # The logarithms, in spreads: overlap for all, by m, by j and by pair; need for all and by j.
-    sizes = 1, count, count, pairs, 1, count
-    panel, expert, pair = _SPREADS
-    spreads = np.repeat([panel, expert, expert, pair, panel, expert], sizes)
-    present = rows.present.astype(float)
-    missing = np.where(rows.asked, ~rows.present * outage[:, None], 1.0) * regular[:, None]
-
-    def numbers(point: Floats) -> tuple[Floats, Floats]:
-        common, own, other, both, needs, need = np.split(
-            (point * spreads).clip(-20, 20), np.cumsum(sizes)[:-1]
-        )
-        logs = common + own[:, None] + other + (both.reshape(count, count) if pairs else 0.0)
-        return 0.3 * np.exp(logs) * (1 - np.eye(count)), 10 / regular.sum() * np.exp(needs + need) * regular
-
-    def loss(point: Floats) -> tuple[float, Floats]:
-        overlap, need = numbers(point)
-        shares, kept = present / (1 + overlap @ present), np.exp(-need @ missing)
-        subset = rows.base + np.einsum("mn,mkn->kn", shares, rows.evidence)
-        logs = log_normalise(kept * rows.blend + (1 - kept) * subset + offset)
-        excess = np.exp(logs)
-        excess[rows.y, at] -= 1
-        excess *= weight
-        by_share = np.einsum("kn,mkn->mn", excess * (1 - kept), rows.evidence)
-        by_overlap = -overlap * ((by_share * shares**2) @ present.T)
-        by_need = -need * (missing @ (kept * (excess * (rows.blend - subset)).sum(axis=0)))
-        sums = by_overlap.sum(axis=1), by_overlap.sum(axis=0), by_overlap.ravel()[:pairs]
-        slope = np.concatenate(([by_overlap.sum()], *sums, [by_need.sum()], by_need))
-        return float(point @ point / 2 - logs[rows.y, at] @ weight), point + slope * spreads
-
-    best = minimize(
-        loss, np.zeros(len(spreads)), jac=True, method="L-BFGS-B", options={"maxiter": 40, "ftol": 1e-5}
-    )
-    overlap, need = (on_grid(np.minimum(values, 1e4)) for values in numbers(best.x))
-    return Subsets(overlap=overlap, need=need, need_if_silent=on_grid(need * outage))

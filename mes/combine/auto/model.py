@@ -20,7 +20,7 @@ class Model(TypedDict):
     blend: Blend
     alone: SingleExpert | None
     subsets: Subsets | None
-    """None where no expert's absence is an event."""
+    """None where the panel has no regular expert to miss."""
 
 
 class Scorer:
