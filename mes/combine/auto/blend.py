@@ -9,9 +9,11 @@ from mes.combine.auto.counts import trust
 from mes.combine.utils.logit import Features, fit_logit
 
 BENDS = (2.0, 6.0)
-_USUAL = np.array([1.0, 0.15, 0.4])
+_USUAL_WEIGHTS = np.array([1.0, 0.15, 0.4])  # of the three `_MOVES`
+_MOVES = np.array([[1.0, 0.0, 0.0], [-1.0, 1.0, 0.0], [0.0, 0.0, 1.0]])
+"""The members' weights in each thing that is fitted: the evidence, the stacker in its place, the kernel."""
 _SPREAD = 0.3
-_NEGLIGIBLE = 0.05
+_NEGLIGIBLE = 0.05  # a member with less weight is not worth running
 _LEAST_SLOPE = 0.05
 
 
@@ -36,11 +38,10 @@ def calibrated(blend: Blend, support: Floats, voices: Array | int) -> Floats:
 def fit_blend(members: Floats, voices: Ints, experts: int, y: Ints, weight: Floats, offset: Floats) -> Blend:
     """The most probable blend of the members' (3, K, n) support. On few rows it is near the usual one."""
     learned = trust(y, weight)
-    # The stacker takes its weight from the evidence, and the kernel adds to it.
-    used = np.array([member.any() for member in members])
-    moves = np.array([[1, 0, 0], [-1, 1, 0], [0, 0, 1]], float) * used[:, None]
+    is_fitted = np.array([member.any() for member in members])
+    moves = _MOVES * is_fitted[:, None]
+    usual = _USUAL_WEIGHTS * [1, learned, learned]
     features = Features(members.shape[1], len(y), len(moves), offset)
-    usual = _USUAL * [1, learned, learned]
     features.add(np.tensordot(moves, members, 1), centre=usual, spread=_SPREAD * learned)
     found = fit_logit(features, y, weight)
     found[1:] *= np.abs(found[1:]) >= _NEGLIGIBLE
@@ -51,15 +52,30 @@ def fit_blend(members: Floats, voices: Ints, experts: int, y: Ints, weight: Floa
 def _fit_curve(
     support: Floats, voices: Ints, experts: int, y: Ints, weight: Floats, offset: Floats
 ) -> tuple[Floats, Floats]:
-    """`Blend`'s slopes and what the number of voices adds to the first."""
+    """`Blend`'s slopes, and what the number of voices adds to the first.
+
+    A class that is g behind the best one, on a row with V voices, gets the log support
+
+        −(far · g + near · min(g, 2) + middle · min(g, 6) + by_crowd · crowd(V) · g).
+    """
     gaps = np.minimum(support - (support + offset).max(axis=0), 0.0)
-    crowd = np.log(np.arange(experts + 1) + 1.0)
-    crowd = (crowd - crowd[voices].mean()).clip(*(crowd[[voices.min(), voices.max()]] - crowd[voices].mean()))
-    features = Features(len(gaps), len(y), 4, offset)
-    curves = np.array([gaps, *(np.maximum(gaps, -bend) for bend in BENDS), gaps * crowd[voices]])
-    features.add(curves, centre=np.eye(4)[0], spread=_SPREAD * trust(y, weight))
+    crowd = _crowd_sizes(voices, experts)
+    bent = [np.maximum(gaps, -bend) for bend in BENDS]
+    curves = np.array([gaps, *bent, gaps * crowd[voices]])
+    unchanged = np.eye(len(curves))[0]
+    features = Features(len(gaps), len(y), len(curves), offset)
+    features.add(curves, centre=unchanged, spread=_SPREAD * trust(y, weight))
     far, near, middle, by_crowd = fit_logit(features, y, weight)
-    # The curve must rise all the way, so that it keeps the order of the classes.
+
+    # The curve must rise on each of its three stretches, so that it keeps the order of the classes.
     by_voices = by_crowd * crowd
-    rising = np.maximum([far, far + middle, far + middle + near], _LEAST_SLOPE - by_voices.min())
-    return np.array([rising[0], rising[2] - rising[1], rising[1] - rising[0]]), by_voices
+    least = _LEAST_SLOPE - by_voices.min()
+    beyond, between, within = np.maximum([far, far + middle, far + middle + near], least)
+    return np.array([beyond, within - between, between - beyond]), by_voices
+
+
+def _crowd_sizes(voices: Ints, experts: int) -> Floats:
+    """(M + 1,) log(V + 1) for V voices, less its mean over the rows, and kept within the rows' range."""
+    sizes = np.log(np.arange(experts + 1) + 1.0)
+    sizes -= sizes[voices].mean()
+    return sizes.clip(sizes[voices.min()], sizes[voices.max()])

@@ -1,5 +1,6 @@
 """What `auto` counts in the fitting rows before it fits any weight."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -18,6 +19,8 @@ from mes.outputs import Labelled, Outputs
 
 _MOST_CELLS = 1 << 21  # of the confusion matrices
 _FEW_CELLS = 1 << 15  # of the rows that calibrate one expert
+_LEAST_ROWS = 256  # of the same
+_LEAST_VOTERS = 3  # to learn from unlabelled rows: of two that disagree, either may be wrong
 _IMAGINED_ROWS = 2.0
 _HALF_TRUST = 10.0  # rows outside the largest class
 _EXCLUDED = -100.0
@@ -50,17 +53,16 @@ class Counts:
         else:
             known = confusion_counts(labels, data.y, data.weight, classes)
             votes, presence = Confusions(known), Presence(data)
-            if unlabelled and len(outputs.labels) and len(known) > 2:
-                all_votes = Confusions(
-                    known + expected_counts(votes_of(unlabelled.outputs), unlabelled.weight, known)
-                )
-        counts = cls(
-            votes, all_votes, presence, *_priors(data), *np.zeros((2, len(SIZES), len(outputs.posteriors)))
-        )
+            if unlabelled and len(outputs.labels) and len(known) >= _LEAST_VOTERS:
+                inferred = expected_counts(votes_of(unlabelled.outputs), unlabelled.weight, known)
+                all_votes = Confusions(known + inferred)
+        log_priors, usual, unmet = _priors(data)
+        calibration, expected = np.zeros((2, len(SIZES), len(outputs.posteriors)))
+        counts = cls(votes, all_votes, presence, log_priors, usual, unmet, calibration, expected)
         if len(outputs.posteriors):
-            counts._calibrate(
-                data.take(np.arange(0, len(data), -(-len(data) // max(_FEW_CELLS // classes, 256))))
-            )
+            most_rows = max(_FEW_CELLS // classes, _LEAST_ROWS)
+            stride = math.ceil(len(data) / most_rows)
+            counts._calibrate(data.take(np.arange(0, len(data), stride)))
         return counts
 
     def _calibrate(self, data: Labelled) -> None:

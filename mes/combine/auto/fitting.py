@@ -32,38 +32,56 @@ from mes.combine.utils.subsampling import subsample
 from mes.combine.utils.votes import votes_of
 from mes.outputs import Labelled, Outputs
 
-_HIDDEN_ROWS = 4000
-_HIDDEN_CELLS = 1 << 21
+# Bounds on the rows from which experts are hidden.
+_MOST_HIDDEN_ROWS = 4000
+_MOST_HIDDEN_CELLS = 1 << 21
+_LEAST_HIDDEN_ROWS = 20  # of a fold
+_MOST_DRAWS = 4  # of one row
+
+_WORKING_ARRAYS = 8  # about so many (K, n) arrays are held at once, which bounds the rows in memory
+_NO_FOLD = -1
 
 
 class _Fit(NamedTuple):
+    """The members, fitted on some rows."""
+
     members: Members
     alone: SingleExpert | None
     offset: Floats
     weights: Floats
+    """Of the evidence."""
 
 
 class CrossFit:
+    """All the fits of `auto`: on every labelled row, and without each fold in turn."""
+
     def __init__(self, data: Labelled) -> None:
-        self._all, known = data, data.y < len(data.classes)
-        self._data = data if known.all() else data.take(np.flatnonzero(known))
-        self._unlabelled = (
-            None if known.all() else subsample(data.take(np.flatnonzero(~known)), len(data.classes))
-        )
-        self._rows, self._regular = np.flatnonzero(known), usually_present(data.outputs.present())
+        classes = len(data.classes)
+        is_labelled = data.y < classes
+        self._rows, self._unlabelled_rows = np.flatnonzero(is_labelled), np.flatnonzero(~is_labelled)
+        self._data, self._unlabelled = data, None
+        if len(self._unlabelled_rows):
+            self._data = data.take(self._rows)
+            self._unlabelled = subsample(data.take(self._unlabelled_rows), classes)
+        self._regular = usually_present(data.outputs.present())
+
         self._whole = self._fit(self._data, None)
         self._splits = list(self._data.splits())
         # The start only saves rounds: the search ends where the rows at hand put the optimum.
         self._fits = [self._fit(self._data.take(rows), self._whole.weights) for rows, _ in self._splits]
-        width = 8 * len(self._splits) * len(data.classes)
+
+        # The folds' own rows, end to end, and what the members that never saw them make of them.
+        folds = range(len(self._splits))
+        width = _WORKING_ARRAYS * len(folds) * classes
         self._parts = [subsample(self._data.take(rows), width) for _, rows in self._splits]
         self._voices = np.concatenate([part.outputs.present().sum(axis=0) for part in self._parts])
         self._y = np.concatenate([part.y for part in self._parts])
         self._weight = np.concatenate([part.weight for part in self._parts])
-        self._fold = np.arange(len(self._parts)).repeat([len(part) for part in self._parts])
+        self._fold = np.repeat(folds, [len(part) for part in self._parts])
         self._supports = np.concatenate(list(map(_each_member, self._fits, self._parts)), axis=2)
-        self._blends = [self._blend(self._fold != fold) for fold in range(len(self._parts))]
-        self._of_folds = [self._support(fold) for fold in range(len(self._parts))]
+
+        self._blends = [self._blend(without_fold=fold) for fold in folds]
+        self._subsets_without: dict[int, Subsets] = {}
 
     def _fit(self, data: Labelled, start: Floats | None) -> _Fit:
         counts, outputs = Counts.of(data, self._unlabelled), data.outputs
@@ -77,81 +95,99 @@ class CrossFit:
         alone = fit_single_experts(data, counts) if self._regular.any() else None
         return _Fit(members, alone, counts.offset, evidence.weights)
 
-    def _blend(self, rows: Ints | bool) -> Blend:
-        weight, experts = self._weight * rows, len(self._regular)
+    def _blend(self, without_fold: int) -> Blend:
+        weight = self._weight * (self._fold != without_fold)
+        experts = len(self._regular)
         return fit_blend(self._supports, self._voices, experts, self._y, weight, self._whole.offset)
 
     @functools.cached_property
     def _hidden(self) -> MaskedRows:
-        """Each fold's rows with experts hidden at random."""
-        rng, parts = np.random.default_rng(self._data.seed), []
-        cells = len(self._regular) * len(self._data.classes)
-        count = max(min(_HIDDEN_ROWS, _HIDDEN_CELLS // cells) // len(self._parts), 20)
-        for fold, (fit, blend, part) in enumerate(zip(self._fits, self._blends, self._parts, strict=True)):
-            assert fit.alone
-            drawn = np.resize(rng.permutation(len(part)), min(count, 4 * len(part)))
-            rows = part.take(drawn)
-            asked = random_subsets(self._regular, len(rows), rng)
-            outputs = rows.outputs.asking(asked)
-            # A row that is drawn several times is still one row's evidence.
-            weight = rows.weight / np.bincount(drawn)[drawn]
-            scorer = Scorer(Model(members=fit.members, blend=blend, alone=None, subsets=None))
-            supports = (
-                scorer(outputs),
-                base_support(fit.alone, outputs),
-                np.array(list(each_evidence(fit.alone, outputs))),
-            )
-            parts.append((*supports, outputs.present(), asked, rows.y, weight, np.full(len(rows), fold)))
+        """Rows of every fold, with experts hidden at random."""
+        rng, folds = np.random.default_rng(self._data.seed), len(self._parts)
+        cells_a_row = len(self._regular) * len(self._data.classes)
+        in_all = min(_MOST_HIDDEN_ROWS, _MOST_HIDDEN_CELLS // cells_a_row)
+        count = max(in_all // folds, _LEAST_HIDDEN_ROWS)
+        parts = [self._hidden_in(fold, count, rng) for fold in range(folds)]
         return MaskedRows(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
 
-    def _subsets(self, without_fold: int) -> Subsets | None:
-        if not self._regular.any():
-            return None
-        rows = self._hidden
-        weight = rows.weight * (rows.fold != without_fold)
-        return fit_subsets(rows, self._regular, weight, self._whole.offset, outage_chances(self._data))
+    def _hidden_in(self, fold: int, count: int, rng: np.random.Generator) -> MaskedRows:
+        part, alone = self._parts[fold], self._fits[fold].alone
+        assert alone
+        drawn = np.resize(rng.permutation(len(part)), min(count, _MOST_DRAWS * len(part)))
+        rows = part.take(drawn)
+        asked = random_subsets(self._regular, len(rows), rng)
+        outputs = rows.outputs.asking(asked)
+        return MaskedRows(
+            blend=self._blend_scorer(fold)(outputs),
+            base=base_support(alone, outputs),
+            evidence=np.array(list(each_evidence(alone, outputs))),
+            present=outputs.present(),
+            asked=asked,
+            y=rows.y,
+            weight=rows.weight / np.bincount(drawn)[drawn],  # a row counts once, however often it is drawn
+            fold=np.full(len(rows), fold),
+        )
+
+    def _subsets(self, without_fold: int) -> Subsets:
+        if without_fold not in self._subsets_without:
+            rows, outage = self._hidden, outage_chances(self._data)
+            weight = rows.weight * (rows.fold != without_fold)
+            found = fit_subsets(rows, self._regular, weight, self._whole.offset, outage)
+            self._subsets_without[without_fold] = found
+        return self._subsets_without[without_fold]
 
     def model(self) -> Model:
-        whole = self._whole
+        """The model for new rows."""
         return Model(
-            members=whole.members, blend=self._blend(True), alone=whole.alone, subsets=self._subsets(-1)
+            members=self._whole.members,
+            blend=self._blend(without_fold=_NO_FOLD),
+            alone=self._whole.alone,
+            subsets=self._subsets(without_fold=_NO_FOLD) if self._regular.any() else None,
         )
 
     def folds(self) -> Iterator[tuple[Ints, Support]]:
         """Each fold's rows with their support. Unlabelled rows go with the first fold."""
-        rest = np.setdiff1d(np.arange(len(self._all)), self._rows) if self._unlabelled else self._rows[:0]
-        for fold, (_, rows) in enumerate(self._splits):
-            yield np.append(self._rows[rows], rest[: len(rest) * (fold == 0)]), self._of_folds[fold]
+        for fold, (_, own) in enumerate(self._splits):
+            rows = self._rows[own]
+            if fold == 0:
+                rows = np.append(rows, self._unlabelled_rows)
+            yield rows, self._support(fold)
+
+    def _blend_scorer(self, fold: int) -> Scorer:
+        """A fold's members and blend, still without the rule for missing experts."""
+        fit = self._fits[fold]
+        return Scorer(Model(members=fit.members, blend=self._blends[fold], alone=fit.alone, subsets=None))
 
     def _support(self, fold: int) -> Support:
-        members, alone = self._fits[fold][:2]
-        scorer = Scorer(Model(members=members, blend=self._blends[fold], alone=alone, subsets=None))
+        scorer = self._blend_scorer(fold)
 
         def log_support(outputs: Outputs) -> Floats:
             # Most panels are never short of an expert, and need not wait for this fit.
             if not scorer.model["subsets"] and not outputs.present()[self._regular].all():
-                scorer.model["subsets"] = self._subsets(fold)
+                scorer.model["subsets"] = self._subsets(without_fold=fold)
             return scorer(outputs)
 
         return log_support
 
     def log_losses(self) -> dict[str, float]:
         """Out of fold. That of the blend is of the whole rule, as it decides new rows."""
-        folds = zip(self._of_folds, self._parts, strict=True)
-        blended = np.hstack([log_support(part.outputs) for log_support, part in folds])
-        scored = {"the blend": blended, "weighted evidence": self._supports[0]}
-        scored |= {"stacking": self._supports[1]} if self._whole.members["stacker"] else {}
-        truth = self._y, np.arange(len(self._y))
-        return {
-            name: float(np.average(-log_normalise(s)[truth], weights=self._weight))
-            for name, s in scored.items()
-        }
+        blended = np.hstack([self._support(fold)(part.outputs) for fold, part in enumerate(self._parts)])
+        evidence, stacked, _ = self._supports
+        losses = {"the blend": self._log_loss(blended), "weighted evidence": self._log_loss(evidence)}
+        if self._whole.members["stacker"]:
+            losses["stacking"] = self._log_loss(stacked)
+        return losses
+
+    def _log_loss(self, support: Floats) -> float:
+        of_truth = log_normalise(support)[self._y, np.arange(len(self._y))]
+        return float(np.average(-of_truth, weights=self._weight))
 
     def influence(self) -> dict[str, float]:
         """How much each expert's evidence favours the true class over the mean class, in a mean row."""
         state, classes = self._whole.members["evidence"], len(self._data.classes)
-        data = subsample(self._data, 8 * classes)
-        lean = ((data.y == np.arange(classes)[:, None]) - 1 / classes) * data.weight / data.weight.sum()
+        data = subsample(self._data, _WORKING_ARRAYS * classes)
+        is_true = data.y == np.arange(classes)[:, None]
+        lean = (is_true - 1 / classes) * data.weight / data.weight.sum()
         totals = [(state["votes"].of(at, own) * lean).sum() for at, own in enumerate(votes_of(data.outputs))]
         for at, given in enumerate(data.outputs.posteriors):
             terms = np.tensordot(state["exponents"][:, at], transforms(given), 1)

@@ -17,6 +17,10 @@ _PROTOTYPES = 40
 _PENALTY = 1.0
 _REACH = 0.225  # s d² at the mean distance between prototypes
 _MOST_CLASSES = 300
+_CERTAINTY = 1.001  # above 1, so that even the surest row can be drawn
+_LEAST_DISTANCE = 0.01
+_LEAST_EIGENVALUE = 1e-3
+_LEAD_RANGE = 1.0, 10.0
 
 
 class Kernel(TypedDict):
@@ -40,25 +44,36 @@ def _distances(prototypes: Outputs, outputs: Outputs) -> Floats:
     return prototypes.present().sum(axis=0)[:, None] + outputs.present().sum(axis=0) - 2 * overlap
 
 
+def _kernel(distances: Floats, sharpness: float) -> Floats:
+    return np.maximum(1 - sharpness * distances, 0) ** 8
+
+
+def _doubtful_rows(data: Labelled, support: Floats) -> Outputs:
+    """The prototypes: rows drawn without replacement, in proportion to their doubt."""
+    doubt = data.weight * (_CERTAINTY - normalise(support).max(axis=0))
+    waits = np.random.default_rng(data.seed).exponential(size=len(data)) / doubt
+    return data.outputs.take(waits.argsort()[:_PROTOTYPES])
+
+
 def fit_kernel(data: Labelled, support: Floats) -> Kernel | None:
-    """Learn what to add to the (K, n) log `support`."""
+    """Learn what to add to the (K, n) log `support`: bias(k) + Σ prototypes j  weights(k, j) · kernel(j)."""
     if len(data.classes) > _MOST_CLASSES:
         return None
-    doubt = data.weight * (1.001 - normalise(support).max(axis=0))
-    draws = np.random.default_rng(data.seed).exponential(size=len(data)) / doubt
-    chosen = data.outputs.take(draws.argsort()[:_PROTOTYPES])
-    sharpness = _REACH / max(float(_distances(chosen, chosen).mean()), 0.01)
-    among, towards = (
-        np.maximum(1 - sharpness * _distances(chosen, rows), 0) ** 8 for rows in (chosen, data.outputs)
-    )
+    chosen = _doubtful_rows(data, support)
+    apart = _distances(chosen, chosen)
+    sharpness = _REACH / max(float(apart.mean()), _LEAST_DISTANCE)
+    among_prototypes = _kernel(apart, sharpness)
+    to_rows = _kernel(_distances(chosen, data.outputs), sharpness)
+
     # Nyström's map, under which the ridge penalty is the kernel's own norm.
-    sizes, axes = np.linalg.eigh(among)
-    whiten = axes / np.sqrt(np.maximum(sizes, 1e-3))
-    none = indicators(data.outputs.labels[:0], len(data.classes))
+    eigenvalues, axes = np.linalg.eigh(among_prototypes)
+    whiten = axes / np.sqrt(np.maximum(eigenvalues, _LEAST_EIGENVALUE))
+
     # Where the winner mostly leads by far, a correction must be larger to matter.
-    lead = np.diff(np.partition(support, -2, axis=0)[-2:], axis=0).mean()
-    penalty = _PENALTY / float(np.clip(lead, 1.0, 10.0))
-    weights = fit_ridge(none, whiten.T @ towards, support, data.y, data.weight, penalty, _PENALTY)
+    second, best = np.partition(support, -2, axis=0)[-2:]
+    penalty = _PENALTY / float(np.clip((best - second).mean(), *_LEAD_RANGE))
+    no_votes = indicators(data.outputs.labels[:0], len(data.classes))
+    weights = fit_ridge(no_votes, whiten.T @ to_rows, support, data.y, data.weight, penalty, _PENALTY)
     return Kernel(
         labels=chosen.labels,
         roots=np.sqrt(chosen.posteriors).reshape(-1, len(chosen)).T,
