@@ -54,6 +54,13 @@ class OpenAnswers:
     def facts(self) -> Facts:
         return facts_of(self.matcher, self.class_texts, self.class_keys, self.texts, self.keys)
 
+    def beginnings(self, texts: Array, times: int = 1) -> Array:
+        """The part of each text that is compared with others, or some `times` as much."""
+        most = self.matcher.compared
+        if most is None or max(map(len, texts.ravel().tolist()), default=0) <= most * times:
+            return texts
+        return np.vectorize(lambda text: text[: most * times], otypes=[object])(texts)
+
     def values(self, classes: Ints) -> Array:
         """(n,) the `Matcher.value` of one class of each row."""
         chosen = (
@@ -161,6 +168,8 @@ def _add_consensus(answers: OpenAnswers, rows: Ints, tallies: Floats) -> None:
     columns = (values[:-1, rows].T.tolist() for values in (answers.class_texts, answers.class_keys, tallies))
     for row, texts, keys, votes in zip(rows.tolist(), *columns, strict=True):
         distinct = votes.index(0)
+        if sum(map(len, texts)) > answers.matcher.most_aligned:
+            continue
         if (found := merger.merge(texts[:distinct], votes[:distinct])) is None:
             continue
         text, agreement = found

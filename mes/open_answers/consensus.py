@@ -1,5 +1,6 @@
 """The word-aligned consensus of several answers: ROVER (Fiscus 1997), aligned to the most central answer."""
 
+import functools
 import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -26,7 +27,7 @@ class Merger:
     """Merges many rows. Short answers agree and differ in few patterns, and each is aligned only once."""
 
     def __init__(self, word_key: Callable[[str], str]) -> None:
-        self._word_key = word_key
+        self._word_key = functools.cache(word_key)
         self._known: dict[tuple[Any, ...], tuple[list[tuple[int, int]], Floats]] = {}
 
     def merge(self, texts: list[str], votes: list[float]) -> tuple[str, Floats] | None:

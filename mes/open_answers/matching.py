@@ -1,6 +1,7 @@
 """When two answers are the same: each gets a key, and equal keys are one answer."""
 
 import dataclasses
+import math
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ from mes.open_answers.validity import Validity
 from mes.utils.rule import path_of, resolve, under
 
 MAX_LENGTH = 5000
+_COMPARED = 300
+_MOST_ALIGNED = 3 * MAX_LENGTH
 MATCHES = ("exact", "text", *NOTATIONS)
 ABSENT = "(absent)"
 """The key of the answer that there is no such field. With `absent` set, a cell may also spell it so."""
@@ -138,6 +141,17 @@ class Matcher:
         """Whether answers have a consensus. The words of amounts or dates in different forms make none,
         though the weights of a model of format 2 count on it."""
         return self.notation is None or self.habits is None
+
+    @property
+    def compared(self) -> int | None:
+        """How many of an answer's first characters its near misses and its words are judged by. A model of
+        format 2 takes them all."""
+        return None if self.habits is None else _COMPARED
+
+    @property
+    def most_aligned(self) -> float:
+        """A row whose distinct answers have more characters than this, in all, gets no consensus."""
+        return math.inf if self.habits is None else _MOST_ALIGNED
 
     @property
     def word_key(self) -> Callable[[str], str]:

@@ -13,10 +13,11 @@ from mes.combine.auto.missing_experts import random_subsets
 from mes.combine.base import Combiner, Support
 from mes.combine.open_answers.features import Family, Rows, confidence_knots, skills
 from mes.combine.open_answers.knowledge import fact_families, failure_rates
-from mes.combine.open_answers.lexicon import Lexicon, count_words, in_truth, word_evidence, words_of
+from mes.combine.open_answers.lexicon import Lexicon, Words, count_words, in_truth, word_evidence, words_of
 from mes.combine.open_answers.shapes import Shapes, count_shapes, own_row, shape_evidence, shapes_of
 from mes.combine.utils.logit import Features, fit_logit
 from mes.combine.utils.subsampling import subsample
+from mes.open_answers.coding import OpenAnswers
 from mes.outputs import Labelled, Outputs
 from mes.utils.fillers import confidence_fillers
 
@@ -117,7 +118,7 @@ def _support(state: Logit, outputs: Outputs, partial: bool) -> Floats:
     rows = Rows(outputs, state["fillers"], state["knots"], state["skill"])
     *names, index = shapes_of(rows.answers.class_texts)
     shapes = [shape_evidence(*pair, index) * rows.real for pair in zip(state["shapes"], names, strict=True)]
-    of_words = word_evidence(state["lexicon"], words_of(rows.answers.class_texts))
+    of_words = word_evidence(state["lexicon"], _words(rows.answers))
     families = _families(rows, of_words, state.get("failure_rates"), partial)
     features = (feature for family in families for feature in family.values)
     support = np.zeros(rows.votes.shape)
@@ -130,11 +131,17 @@ def _thinned(data: Labelled) -> Labelled:
     return subsample(data, len(data.classes) * (120 + 4 * len(data.outputs.experts)))
 
 
+def _words(answers: OpenAnswers) -> Words:
+    return words_of(answers.beginnings(answers.class_texts))
+
+
 def _lexicon(data: Labelled) -> tuple[Lexicon, Floats]:
     """The lexicon of these rows, and its evidence on them, each left out."""
-    assert data.outputs.open and data.truth is not None
-    words = words_of(data.outputs.open.class_texts)
-    is_true = in_truth(words, data.truth, spaced=data.outputs.open.matcher.name != "text")
+    answers = data.outputs.open
+    assert answers and data.truth is not None
+    words = _words(answers)
+    truth = answers.beginnings(data.truth, times=2)  # an answer that skips words runs ahead of it
+    is_true = in_truth(words, truth, spaced=answers.matcher.name != "text")
     lexicon = count_words(words, is_true, data.weight)
     return lexicon, word_evidence(lexicon, words, data.sample_weights()[words.row], is_true)
 

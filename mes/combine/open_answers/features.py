@@ -72,7 +72,7 @@ class Rows:
         self.ranks, self.unstated = _ranks(confidence, knots), np.isnan(confidence)
         self.real = self.answers.class_keys != ""
         self.lengths = np.log(np.vectorize(len, otypes=[float])(self.answers.class_keys) + 1)
-        self.alike = likeness(self.answers.class_keys, self.votes)
+        self.alike = likeness(self.answers.beginnings(self.answers.class_keys), self.votes)
 
     def for_none(self, values: Array | list[Array]) -> Floats:
         """(F, n) values as features of "none of them"."""
