@@ -24,9 +24,10 @@ _CLOCK = rf"(?<!\d)\d\d?(?::\d\d){{1,2}}(?:[.,]\d+)?(?:{_HALF_DAY})?|(?<= )\d\d?
 _ZONE = r"(?: ?(?:z|utc|gmt|[a-z]{1,2}[sde]t)\b)?(?: ?[+-]\d\d(?::?\d\d)?(?![\d/.-]))?"
 _TIME = re.compile(f"(?:{_CLOCK}){_ZONE}")
 _NUMBER = re.compile(r"\d+")
-_WORD = re.compile(r"[^\d\s.,/'’()،、፣_年月日-]+")
+_WORD = re.compile(r"[^\d\s.,/'’()،、፣፥፡⹁_年月日-]+")
 _ORDINALS = frozenset({"st", "nd", "rd", "th", "er", "o"})
 _LINKS = frozenset({"of", "the", "on", "at", "t", "del", "le", "el", "il", "am", "den"})
+_FIELD = re.compile(r"%\(\w+\)s")  # in one of Babel's patterns
 _YEAR_SIGNS = frozenset("年년")
 
 
@@ -132,17 +133,24 @@ def _month_under(vocabulary: _Vocabulary, words: tuple[str, ...]) -> int:
 def _vocabulary(locale: "Locale") -> _Vocabulary:
     months: dict[tuple[str, ...], int] = {}
     others = {*_ORDINALS, *_LINKS, *_words(locale.eras["abbreviated"][1])}
-    glued = re.findall(r"(\w+)%\(MMMM", locale.date_formats["long"].format)  # Hebrew's "in" is a prefix
     for context, width in itertools.product(("format", "stand-alone"), ("wide", "abbreviated")):
         for number, name in locale.months[context][width].items():
             if _NUMBER.search(name):  # tháng 3
                 others.update(_words(name))
             else:
-                months |= {_words(prefix + name): number for prefix in ("", *glued)}
-        others.update(*map(_words, locale.days[context][width].values()))
+                months |= dict.fromkeys(_inflected(name, "MMMM", locale), number)
+        for name in locale.days[context][width].values():
+            others.update(*_inflected(name, "EEEE", locale))
     for pattern in locale.date_formats.values():
-        others.update(_words(re.sub(r"%\(\w+\)s", " ", pattern.format)))
+        others.update(_words(_FIELD.sub(" ", pattern.format)))
     return _Vocabulary(months, frozenset(others))
+
+
+def _inflected(name: str, field: str, locale: "Locale") -> list[tuple[str, ...]]:
+    """A name's words, also with what a pattern joins to its `field`: Hebrew's "in", or Basque's "of"."""
+    pattern = locale.date_formats["full"].format.replace(f"%({field})s", "{}")
+    affixes = re.findall(r"(\S*)\{\}(\S*)", _FIELD.sub(" ", pattern))
+    return [_words(prefix + name + suffix) for prefix, suffix in [("", ""), *affixes]]
 
 
 def _words(text: str) -> tuple[str, ...]:

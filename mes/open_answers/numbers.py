@@ -12,20 +12,21 @@ from mes.open_answers.locales import is_currency, is_usual_currency, locale_of
 MARKS = (".", ",")
 """The decimal marks. They are the habits that 1,260 can be read by."""
 
-_DIGITS_AND_SIDES = re.compile(r"(\D*)(\d(?:.*\d)?)(\D*)")
+_DIGITS_AND_SIDES = re.compile(r"(\D*)(\d(?:.*\d)?)(\D*)", re.DOTALL)
 _IN_THREES = r"[1-9]\d{{0,2}}(?P<gap>[{gap} '’٬_])\d{{3}}(?:(?P=gap)\d{{3}})*"
 _INDIAN = r"[1-9]\d?(?:[,٬]\d\d)+[,٬]\d{3}"
-_DECIMALS = r"(?:[{mark}٫](?P<decimals>\d+))?(?:[eE](?P<power>[-+]?\d\d?))?"
+_DECIMALS = r"(?:[{mark}٫](?P<decimals>\d*))?(?:[eE](?P<power>[-+]?\d\d?))?"
 _WITH_POINT = re.compile(
     rf"(?P<whole>\d+|{_IN_THREES.format(gap=',')}|{_INDIAN}){_DECIMALS.format(mark='.')}"
 )
 _WITH_COMMA = re.compile(rf"(?P<whole>\d+|{_IN_THREES.format(gap='.')}){_DECIMALS.format(mark=',')}")
+_OTHER_COMMAS = str.maketrans("،⹁", ",,")
 _NO_DIGIT = re.compile(r"\D")
-_FRACTION = re.compile(r"(?:(\d+) +)?(\d+) *[/⁄] *(\d+)")
+_FRACTION = re.compile(r"(?:(\d+) +)?(\d+)\s*[/⁄]\s*(\d+)")
 _LATEX_FRACTION = re.compile(r"\\[dt]?frac(?:\{(-?\d+)\}\{(\d+)\}|(\d)(\d))")
 _TIMES_TEN = re.compile(r"(?<=\d) ?(?:[×x*·]|\\times|\\cdot) ?10\^\{?([-+]?\d+)\}?")
 _LATEX_SPACING = re.compile(r"\\[,!;]|\{(?=[.,]\})|(?<=\{[.,])\}")
-_NO_CENTS = re.compile(r"^[.,/]-{1,2}")  # 12,- and 500/- are whole amounts, and not negative
+_NO_CENTS = re.compile(r"^(?:[.,/]-{1,2}|\.)")  # 12,- and 500/- are whole amounts, and not negative
 _PAIR = re.compile(r"\(\d+,\d\)")  # a point in the plane: an amount has more decimals
 _MINUS = re.compile("[-▲△]")
 _COMPUTED = re.compile(r"frac|\^|\d *[/⁄eE] *[-+]?\d")  # a fraction or a power
@@ -75,7 +76,7 @@ def _layouts(form: bytes, locales: tuple[str, ...]) -> list[tuple[str, int]] | N
 
 
 def _parse(text: str, locales: tuple[str, ...]) -> tuple[str, ...]:
-    text = standard_form(text)
+    text = standard_form(text).translate(_OTHER_COMMAS)
     if "\\" in text or "{" in text:
         text = _LATEX_FRACTION.sub(r" \1\3/\2\4", _LATEX_SPACING.sub("", text))
     if "^" in text:
@@ -136,13 +137,15 @@ def _read_sides(before: str, after: str, locales: tuple[str, ...]) -> _Sides | N
     mark = ""
     if before.endswith((*MARKS, "٫")) and not _is_abbreviated(before.lstrip("(+- "), locales):
         before, mark = before[:-1], before[-1]
+        if before[-1:].isalpha():  # is RM.50 fifty, or a half?
+            return None
     in_brackets = "(" in before and ")" in after  # as accountants write a loss
     if in_brackets:
         before, after = before.replace("(", "", 1), after.replace(")", "", 1)
     minuses, pluses = len(_MINUS.findall(before + after)), before.count("+")
     before, after = (_MINUS.sub("", side).strip() for side in (before.replace("+", ""), after))
     unit = "%" if after.strip("$ ") in ("%", "٪") else ""
-    if minuses + pluses > 1 or (mark and before[-1:].isalpha()):  # is RM.50 fifty, or a half?
+    if minuses + pluses > 1:
         return None
     for side, leads in ((before, True), ("" if unit else after, False)):
         if side and not _are_currencies(side, locales, leads):

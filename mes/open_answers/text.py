@@ -14,7 +14,7 @@ _SIGN = re.compile(
     | (?:^|(?<=[^\w\s.)]\ )) - (?=\ (?:{_WORD}\ ?)?\.?\d)           # - 5, but not Route - 66
     | (?<=[^\W\d]) - (?={_AMOUNT})                                  # SEK-5.00, but not COVID-19
     | (?<=[.,]\d\d) - (?=\ \D) | (?:(?<=\d)|(?<=\d\ )) - (?=\.?$)   # 5.00- due, 5-
-    | ^ - (?=[^\s-]{{1,3}}$) | (?:(?<=^[a-z])|(?<=^ab)) - $         # -x, -∞; the grade or blood group A-
+    | ^ - (?=[^\s-]$) | (?:(?<=^[a-z])|(?<=^ab)) - $                # -x, -∞; the grade or blood group A-
     | ^\( (?=(?:{_WORD}\ ?)?{_AMOUNT}(?:\ ?{_WORD})?\)$)            # an accountant's (5.00)""",
     re.VERBOSE,
 )

@@ -1,6 +1,7 @@
 """`mes init --from` tells open answers from classes."""
 
 import json
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -109,3 +110,24 @@ def test_so_do_classes_whose_expert_rambles(init):
     y = np.array(list("ABCDEFGHIJKL") * 20, object) + "x"
     rambling = np.where(np.arange(240) % 5, y, [f"I am not sure {at}" for at in range(240)])
     assert "classes" not in init({"truth": y, "answer": rambling})[0]
+
+
+@pytest.mark.parametrize("forms", [("%Y-%m-%d", "%m/%d/%Y", "%b %d, %Y"), ("%d.%m.%y", "%d %B %Y", "%Y%m%d")])
+def test_no_expert_is_dropped_for_its_way_of_writing_dates(init, forms):
+    outputs, y = readers(300, (0.9, 0.8, 0.8))
+
+    def written(numbers, form):
+        return [format(date(2019, 1, 1) + timedelta(int(number) % 2000), form) for number in numbers]
+
+    table = {name: written(own, form) for (name, own), form in zip(outputs.items(), forms, strict=True)}
+    spec, _ = init(table | {"truth": written(y, "%Y-%m-%d")})
+    assert (spec["match"], list(spec["experts"])) == ("date", list(outputs))
+
+
+def test_no_expert_is_dropped_for_its_way_of_writing_amounts(init):
+    outputs, y = readers(300, (0.9, 0.8, 0.8))
+    forms = {"e0": "RM{:,.2f}", "e1": "{:.2f} EUR", "e2": "{:_.2f} €"}
+    table = {name: [forms[name].format(int(text) / 100) for text in own] for name, own in outputs.items()}
+    table["e2"] = [text.replace(".", ",").replace("_", ".") for text in table["e2"]]
+    spec, _ = init(table | {"truth": [int(text) / 100 for text in y]})
+    assert (spec["match"], list(spec["experts"])) == ("number", list(outputs))

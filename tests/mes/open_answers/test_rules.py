@@ -134,8 +134,19 @@ def test_an_engine_refuses_posteriors():
 
 def test_an_answer_may_have_five_thousand_characters():
     assert fitted_auto().decide(by_expert(("x" * 5000,) * 4)).label[0] == "x" * 5000
-    with pytest.raises(mes.MesError, match=r"'e1', row \d.*5,001 characters.*5,000"):
-        fitted_auto().decide(by_expert(("a",) * 4, ("a", "x" * 5001, "a", "a")))
+
+
+def test_longer_answers_count_as_none_with_one_warning():
+    rows = [("a",) * 4] + [("a", "x" * 5001, "x" * 5001, None)] * 6000  # more than one block
+    with pytest.warns(mes.MesWarning, match=r"5,000 characters.*12,000.*'e1', row 1\b.*extract") as caught:
+        decision = fitted_auto().decide(by_expert(*rows))
+    assert len(caught) == 1
+    assert set(decision.label) == {"a"}
+
+
+def test_a_longer_truth_is_refused():
+    with pytest.raises(mes.MesError, match=r"row 0, the true label has over 5,000"):
+        fitted_auto().evaluate(by_expert(("a",) * 4), ["x" * 5001])
 
 
 def test_a_closed_model_points_to_open_classes():
