@@ -9,6 +9,7 @@ import json
 import time
 import warnings
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import mes
 from benchmarks.speed import working_memory
-from mes.open_answers.matching import Matcher
+from mes.open_answers.matching import MAX_LENGTH, Matcher
 
 COSTS = mes.Costs(correct=1, reject=3, error=18)
 ERROR, REJECT = 19, 4  # what each loses against a right answer
@@ -46,22 +47,74 @@ def readings(rows, words, seed=0):
     return outputs, spelt(true)
 
 
-def seconds(engine, outputs):
+def amounts(rows, seed=0):
+    """Five readers of amounts, each with its own way of writing them."""
+    outputs, true = readings(rows, 1, seed)
+    swapped = str.maketrans(",.", ".,")
+    forms = (
+        "${:,.2f}".format,
+        "{:.2f}".format,
+        lambda value: f"{value:,.2f} €".translate(swapped),
+        "RM{:.2f}".format,
+        "{:,.2f} USD".format,
+    )
+
+    def printed(codes, form):
+        return np.array([form(int(cents) / 100) for cents in codes], object)
+
+    written = {name: printed(own, form) for (name, own), form in zip(outputs.items(), forms, strict=True)}
+    return written, printed(true, forms[1])
+
+
+def seconds(work, *arguments):
     start = time.process_time()
-    engine.decide(outputs)
+    work(*arguments)
     return time.process_time() - start
+
+
+def auto(**options):
+    return mes.Engine(classes="open", combiner="auto", costs=COSTS, n_jobs=1, **options)
 
 
 def speed(most, match):
     print("| Answers | Rows | Processor time | Working memory |\n|---|---|---|---|")
-    for words, name in ((1, "one word"), (2, "two words")):
-        engine = mes.Engine(classes="open", match=match, combiner="auto", costs=COSTS, n_jobs=1)
-        engine.fit(*readings(5000, words, seed=1))
+    tables = {
+        "one word": (partial(readings, words=1), match),
+        "two words": (partial(readings, words=2), match),
+        "amounts in five forms": (amounts, "number"),
+    }
+    for name, (table, own_match) in tables.items():
+        engine = auto(match=own_match).fit(*table(5000, seed=1))
         for rows in (most // 10, most):
-            outputs = readings(rows, words)[0]
-            taken, memory = seconds(engine, outputs), working_memory(engine, outputs)
+            outputs = table(rows)[0]
+            taken, memory = seconds(engine.decide, outputs), working_memory(engine, outputs)
             verdict = "  MISSED" if taken > 60e-6 * rows else ""
             print(f"| {name} | {rows:,} | {taken:.1f} s | {memory:.0f} MB |{verdict}", flush=True)
+
+
+def long_answers():
+    """Fitting on 50 rows of 16 different answers at the length limit, against the same with short ones."""
+    rng, taken = np.random.default_rng(0), []
+    for length in (20, MAX_LENGTH):
+        letters = rng.choice(list("abcdefgh  "), (16, 50, length))
+        outputs = {f"reader{at}": list(map("".join, own)) for at, own in enumerate(letters)}
+        taken.append(seconds(auto(match="text").fit, outputs, outputs["reader0"]))
+    short, long = taken
+    verdict = "  MISSED" if long > 10 * short else ""
+    print(f"\nFitting on long answers: {long:.1f} s, {long / short:.1f} times that on short ones.{verdict}")
+
+
+def long_list(entries=100_000, rows=10_000):
+    """Deciding with a list of all the true answers, against deciding without."""
+    outputs, true = readings(entries, 2)
+    fitting, new = ({name: own[part] for name, own in outputs.items()} for part in np.s_[:2000, -rows:])
+    plain, listed = (
+        seconds(auto(match="text", known=known).fit(fitting, true[:2000]).decide, new)
+        for known in (None, true)
+    )
+    print(
+        f"Deciding {rows:,} rows with {entries:,} known answers: {listed:.1f} s, and {plain:.1f} s without."
+    )
 
 
 def outcome(right, rejected):
@@ -136,13 +189,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder of the public sets")
     parser.add_argument("--rows", type=int, default=1_000_000, help="the rows of the larger timed table")
-    parser.add_argument("--match", default="exact", help="the match of the timed tables")
+    parser.add_argument("--match", default="exact", help="the match of the timed codes")
     options = parser.parse_args()
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         if options.data:
             quality(options.data)
         else:
             speed(options.rows, options.match)
+            long_answers()
+            long_list()
 
 
 if __name__ == "__main__":

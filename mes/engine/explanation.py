@@ -70,7 +70,7 @@ def _explained(decider: Decider, decided: Decided) -> list[Explanation]:
     unit, found = "support" if isinstance(decider.combiner, _NOT_PRODUCTS) else "log odds", []
 
     def of_expert(at: int, row: int) -> dict[str, Any]:
-        answer = (outputs.open.texts[at, row] or None) if outputs.open else [*names, None][votes[at, row]]
+        answer = outputs.open.said(at, row) if outputs.open else [*names, None][votes[at, row]]
         return {
             "asked": outputs.asked is None or bool(outputs.asked[at, row]),
             "answer": answer,

@@ -4,6 +4,7 @@ import copy
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -270,7 +271,9 @@ class Ensemble(Fitted[EnsembleModel]):
 def _read(samples: Any, plan: Plan) -> Samples:
     if not isinstance(samples, str | os.PathLike):
         return in_memory(samples)
-    return read(with_saved_layout([os.fspath(samples)], []), id=plan.data.id, label=plan.data.label)
+    keep_empty = plan.matcher is not None and plan.matcher.absent == ""
+    sources = [replace(own, keep_empty=keep_empty) for own in with_saved_layout([os.fspath(samples)], [])]
+    return read(sources, id=plan.data.id, label=plan.data.label)
 
 
 def _prepare_given(plan: Plan, train: Sequence[Any], calibration: Sequence[Any] | None) -> Prepared:

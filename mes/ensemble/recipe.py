@@ -76,7 +76,7 @@ class Recipe:
     def tables(self) -> Tables:
         with under("data"):
             data = construct(Data, self.options["data"] or {}, "data")
-        return Tables(data, self.home.folder or Path(), self.options["seed"])
+        return Tables(data, self.home.folder or Path(), self.options["seed"], self.options["absent"] == "")
 
     def plan(self) -> Plan:
         """The options, checked as far as that needs no data."""

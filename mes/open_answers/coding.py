@@ -68,6 +68,10 @@ class OpenAnswers:
         )
         return np.array(list(map(self.matcher.value, *chosen)), object)
 
+    def said(self, expert: int, row: int) -> str | None:
+        """An expert's answer, or None. Empty text says that there is no such field."""
+        return self.texts[expert, row] if self.keys[expert, row] else None
+
     def listed(self) -> Array:
         """(n, K) the classes' texts, with None for "none of them"."""
         texts = self.class_texts.T.copy()

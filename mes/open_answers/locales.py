@@ -22,7 +22,9 @@ _CURRENCY_WORDS = frozenset(
     | {name + plural for name in ("dollar", "euro", "rupee", "peso", "franc") for plural in ("", "s")}
 )
 _LONGEST_SYMBOL = 6
-_COUNTRY = re.compile(r"(?!(?:K|T|MM?|MN|MD|BN?)$)[A-Z]{0,3}")  # as in US$; M€ is a million
+_COUNTRY = re.compile(
+    r"(?!(?:K|T|MM?|MN|MD|BN?|CR|DR)$)[A-Z]{0,3}"
+)  # as in US$; M€ is a million, and CR a credit
 
 
 def locale_of(name: str) -> "Locale":

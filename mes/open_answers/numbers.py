@@ -15,11 +15,14 @@ MARKS = (".", ",")
 _DIGITS_AND_SIDES = re.compile(r"(\D*)(\d(?:.*\d)?)(\D*)", re.DOTALL)
 _IN_THREES = r"[1-9]\d{{0,2}}(?P<gap>[{gap} '’٬_])\d{{3}}(?:(?P=gap)\d{{3}})*"
 _INDIAN = r"[1-9]\d?(?:[,٬]\d\d)+[,٬]\d{3}"
+_LAST_GROUP = r"[1-9]\d*['’]\d{3}"  # an apostrophe is never a decimal mark
 _DECIMALS = r"(?:[{mark}٫](?P<decimals>\d*))?(?:[eE](?P<power>[-+]?\d\d?))?"
 _WITH_POINT = re.compile(
-    rf"(?P<whole>\d+|{_IN_THREES.format(gap=',')}|{_INDIAN}){_DECIMALS.format(mark='.')}"
+    rf"(?P<whole>\d+|{_IN_THREES.format(gap=',')}|{_INDIAN}|{_LAST_GROUP}){_DECIMALS.format(mark='.')}"
 )
-_WITH_COMMA = re.compile(rf"(?P<whole>\d+|{_IN_THREES.format(gap='.')}){_DECIMALS.format(mark=',')}")
+_WITH_COMMA = re.compile(
+    rf"(?P<whole>\d+|{_IN_THREES.format(gap='.')}|{_LAST_GROUP}){_DECIMALS.format(mark=',')}"
+)
 _OTHER_COMMAS = str.maketrans("،⹁", ",,")
 _NO_DIGIT = re.compile(r"\D")
 _FRACTION = re.compile(r"(?:(\d+) +)?(\d+)\s*[/⁄]\s*(\d+)")
@@ -159,6 +162,8 @@ def _is_abbreviated(word: str, locales: tuple[str, ...]) -> bool:
 
 
 def _are_currencies(side: str, locales: tuple[str, ...], leads: bool) -> bool:
-    """One currency, or several marks of one, as in USD $."""
+    """One currency, or several marks of one, as in USD $ and $ US."""
     marks = [mark.rstrip(".") for mark in side.split()]
-    return all(map(is_usual_currency, marks)) or is_currency(side.rstrip("."), locales, leads=leads)
+    if all(map(is_usual_currency, marks)) or is_usual_currency(side.replace("$ ", "$")):
+        return True
+    return is_currency(side.rstrip("."), locales, leads=leads)

@@ -136,9 +136,12 @@ class Tables:
     data: Data
     folder: Path
     seed: int
+    keep_empty: bool = False
+    """Whether a row of empty cells is a sample, as it is where an empty label says "absent"."""
 
     def sources(self, key: str) -> list[Source]:
-        return self.data.sources(key, self.folder)
+        sources = self.data.sources(key, self.folder)
+        return [replace(source, keep_empty=True) for source in sources] if self.keep_empty else sources
 
     def paths(self) -> list[str]:
         return [source.path for key in TABLE_KEYS for source in self.sources(key)]

@@ -167,7 +167,8 @@ def pieces(stack: Sequence[Source], id: str | None, label: str | None) -> Iterat
             return images.pieces(part, label)
         if kind in JSON_FORMATS:
             return objects(part, [part])
-        rows = without_fillers(_READERS[kind](part, keys), keys)
+        proofs = keys & {folded(id or "")} if head.keep_empty else keys  # an empty label may be an answer
+        rows = without_fillers(_READERS[kind](part, keys), proofs)
         return mturk.with_answers(with_cells_unpacked(rows, nesting))
 
     parts = [part for source in stack for part in partitions(source)]

@@ -117,7 +117,9 @@ def _with_options_of(source: Source, model: Source) -> Source:
     """A file with a known source's options; only those of layout where the format differs."""
     if suffix(source.path) == suffix(model.path):
         return dataclasses.replace(model, path=source.path, name=qualifier(model))
-    layout = {key: model.options()[key] for key in ("long", "nested", "names", "header", "where")}
+    layout = {
+        key: model.options()[key] for key in ("long", "nested", "names", "header", "where", "keep_empty")
+    }
     return Source(path=source.path, name=qualifier(model), **layout)
 
 

@@ -53,6 +53,10 @@ class Source(Rule):
     where: dict[str, Any] | None = option(
         default=None, doc="Keep only the rows that have these values: {COLUMN: VALUE}, or a list of values."
     )
+    keep_empty: bool = option(
+        default=False,
+        doc='Whether a row of empty cells is a sample, in a table without ids. `absent: ""` sets it.',
+    )
     stack: bool = option(
         default=False, doc="Put its rows below those of the table before it, in place of joining the two."
     )

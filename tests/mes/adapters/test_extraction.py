@@ -56,7 +56,7 @@ def test_a_pattern_that_misses_often_is_warned_of():
 
 
 def test_a_broken_pattern_is_refused():
-    with pytest.raises(mes.MesError, match="experts.llm.extract: is no regular expression"):
+    with pytest.raises(mes.MesError, match=r"experts.llm.extract: is no regular expression"):
         fitted(["A", "B"], "is (")
 
 

@@ -76,9 +76,10 @@ def test_in_a_cascade_empty_text_is_an_answer_and_none_is_not_bought():
 
 
 def reader(rows):
-    if (rows["e0"] == "down").any():
+    answers = np.asarray(rows)[:, 0]
+    if -1 in answers:
         raise ConnectionError
-    return rows["e0"].to_numpy()
+    return answers
 
 
 @pytest.mark.filterwarnings("ignore:.*ConnectionError")
@@ -86,7 +87,7 @@ def test_an_expert_that_fails_does_not_say_absent():
     outputs, y = documents()
     experts = {"called": {"callable": reader, "features": ["e0"], "on_error": "ignore"}}
     model = mes.Ensemble(experts, classes="open", absent="", n_jobs=1).fit(outputs, y)
-    decision = model.decide(by_expert(("",) * 4, ("down",) * 4))
+    decision = model.decide(by_expert(("",) * 4, ("-1",) * 4))
     assert decision.reason.tolist() == ["", "no_evidence"]
 
 
@@ -98,7 +99,7 @@ def test_from_files_to_files(cli, tmp_path):
         'data: {train: train.csv, label: truth, test_size: 0.3}\nclasses: open\nabsent: ""\n'
         'experts: {all: {column: "e?"}}\ncombiner: auto\ncosts: {reject: 3, error: 18}\n'
     )
-    scored = cli("evaluate", "spec.yaml", "--json").json
+    scored = cli("evaluate", "spec.yaml", "--json").json  # rows that are empty all through count too
     assert (scored["n"], scored["zero_reject_accuracy"] > 0.95) == (120, True)
     assert cli("fit", "spec.yaml", "-o", "model.mes").code == 0
     assert cli("predict", "model.mes", "new.csv", "-o", "out.csv").code == 0

@@ -75,7 +75,7 @@ def test_a_stored_number_has_no_spelling():
     ],
 )
 def test_a_habit_may_be_stated(match, answer, values):
-    model = voting(match, {"a": [answer] * 2, "b": [answer] * 2})
+    model = voting(match, dict.fromkeys("ab", [7 if match["rule"] == "number" else DAYS[0]] * 2))
     assert [alone(model, name, answer) for name in "ab"] == values
 
 

@@ -2,6 +2,7 @@
 
 import datetime
 import random
+import re
 from decimal import Decimal
 
 import pytest
@@ -12,48 +13,12 @@ from babel.numbers import format_currency, format_decimal, get_territory_currenc
 import mes
 from mes.open_answers.matching import Matcher
 
-LOCALES = [
-    "en_US",
-    "en_GB",
-    "en_IN",
-    "en_ZA",
-    "de_DE",
-    "de_CH",
-    "de_AT",
-    "fr_FR",
-    "fr_CH",
-    "fr_CA",
-    "es_ES",
-    "es_MX",
-    "pt_BR",
-    "it_IT",
-    "nl_NL",
-    "sv_SE",
-    "nb_NO",
-    "da_DK",
-    "fi_FI",
-    "pl_PL",
-    "cs_CZ",
-    "hu_HU",
-    "ro_RO",
-    "el_GR",
-    "ru_RU",
-    "uk_UA",
-    "tr_TR",
-    "he_IL",
-    "ar_EG",
-    "ar_SA",
-    "fa_IR",
-    "hi_IN",
-    "bn_BD",
-    "th_TH",
-    "vi_VN",
-    "id_ID",
-    "ms_MY",
-    "ja_JP",
-    "ko_KR",
-    "zh_CN",
-]
+LOCALES = re.findall(
+    r"\w+",
+    """en_US en_GB en_IN en_ZA de_DE de_CH de_AT fr_FR fr_CH fr_CA es_ES es_MX pt_BR it_IT nl_NL sv_SE nb_NO
+    da_DK fi_FI pl_PL cs_CZ hu_HU ro_RO el_GR ru_RU uk_UA tr_TR he_IL ar_EG ar_SA fa_IR hi_IN bn_BD th_TH
+    vi_VN id_ID ms_MY ja_JP ko_KR zh_CN""",
+)
 ROWS = 40
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -111,15 +76,8 @@ def test_a_month_that_languages_disagree_on_needs_a_locale():
 @pytest.mark.parametrize("match", ["text", "number", "date"])
 def test_any_jumble_has_a_key(match):
     dice, matcher = random.Random(0), Matcher.of(match)
-    pieces = [
-        *"0123456789" * 3,
-        *".,- +()/'$%e:^*{}\\½²٣٫−年\0\ud800",
-        "2021",
-        "USD ",
-        r"\frac{",
-        "Mar",
-        " pm",
-    ]
+    pieces = [*"0123456789" * 3, *".,- +()/'$%e:^*{}\\½²٣٫−年\0\ud800"]
+    pieces += ["2021", "USD ", r"\frac{", "Mar", " pm"]
     for _ in range(3000):
         key = matcher.key("1" + "".join(dice.choices(pieces, k=dice.randint(1, 9))))
         assert key
