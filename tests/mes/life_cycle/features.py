@@ -39,7 +39,10 @@ def _listed(decision, model, table):
 
 
 def _rejects_a_tenth(model, decision, table):
-    assert 0.05 < _mean(decision.rejected & (decision.reason != "foreign"), table) < 0.135
+    rate = _mean(decision.rejected & (decision.reason != "foreign"), table)
+    # Equal scores go one way together, and the next such block may be too large to reject.
+    next_block = decision.reliability == decision.reliability[~decision.rejected].min()
+    assert 0.05 - _mean(next_block, table) < rate < 0.135
 
 
 def _errs_little(model, decision, table):

@@ -82,12 +82,12 @@ def reader(rows):
     return answers
 
 
-@pytest.mark.filterwarnings("ignore:.*ConnectionError")
 def test_an_expert_that_fails_does_not_say_absent():
     outputs, y = documents()
     experts = {"called": {"callable": reader, "features": ["e0"], "on_error": "ignore"}}
     model = mes.Ensemble(experts, classes="open", absent="", n_jobs=1).fit(outputs, y)
-    decision = model.decide(by_expert(("",) * 4, ("-1",) * 4))
+    with pytest.warns(mes.MesWarning, match="ConnectionError"):
+        decision = model.decide(by_expert(("",) * 4, ("-1",) * 4))
     assert decision.reason.tolist() == ["", "no_evidence"]
 
 
