@@ -12,6 +12,7 @@ _ARGUMENTS = {"group": "groups", "weight": "sample_weight"}
 class Facade:
     model: object
     roles: dict
+    labels: object = None
 
     @property
     def is_engine(self):
@@ -26,7 +27,9 @@ class Facade:
         """Call `fit`, `update` or `evaluate`."""
         roles = self.roles if self.is_engine else {}
         arguments = {_ARGUMENTS[role]: table[column] for role, column in roles.items()}
-        return getattr(self.model, method)(self.samples(table), y, **arguments)
+        return getattr(self.model, method)(
+            self.samples(table), self.labels(y) if self.labels else y, **arguments
+        )
 
     def decide(self, table, **arguments):
         return self.model.decide(self.samples(table), **arguments)
@@ -45,13 +48,15 @@ def facades(features):
     for feature in features:
         options, prices, roles = options | feature.options, prices | feature.prices, roles | feature.roles
 
+    labels = next((feature.labels for feature in features if feature.labels), None)
+
     def ensemble():
         experts = columns(**prices)
         for name, own in (item for feature in features for item in feature.experts.items()):
             experts[name] = own | {"price": prices.get(name)}
-        return Facade(mes.Ensemble(experts, data={"id": "id"} | roles, **options), roles)
+        return Facade(mes.Ensemble(experts, data={"id": "id"} | roles, **options), roles, labels)
 
     def engine():
-        return Facade(mes.Engine(prices=prices, **options), roles)
+        return Facade(mes.Engine(prices=prices, **options), roles, labels)
 
     return [ensemble] if any(feature.ensemble_only for feature in features) else [ensemble, engine]

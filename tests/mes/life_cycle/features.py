@@ -21,6 +21,8 @@ class Feature:
     """For the Ensemble: other ways to the same experts' answers."""
     shapes: Callable | None = None
     """Turns a period's table into one that gives the feature something to do."""
+    labels: Callable | None = None
+    """Turns the true labels into the form in which the model gets them."""
     ensemble_only: bool = False
     holds: Callable | None = None
     """Asserts the feature's target, given the model, its decisions on a period, and that period."""
@@ -76,6 +78,10 @@ def _buys_once(model, decision, table):
         assert bill["b"].sent <= len(set(table["b"])) * 1.1 < bill["b"].cached
 
 
+def _with_an_alias(labels):
+    return [label and [f"#{label}", label] for label in labels]
+
+
 def echo(cells):
     """A service whose answers are the cells that it is sent."""
     return cells
@@ -111,6 +117,7 @@ FEATURES = {
     "budget": Feature("cascade", {"budget": 0.1}, prices={"c": 0.4}, holds=_keeps_its_budget),
     "open_answers": Feature("classes", {"classes": "open"}),
     "open_knowledge": Feature("classes", {"classes": "open"} | _KNOWLEDGE, holds=_gives_values),
+    "open_lists": Feature("classes", {"classes": "open"}, labels=_with_an_alias),
     "called": Feature(
         experts={
             "b": {"callable": echo, "features": "b", "batch": 100, "cache": "answers.db"},
@@ -129,9 +136,12 @@ FEATURES = {
 REFUSED = {
     ("costs_by_class", "open_answers"): "a cost by class needs a list of classes",
     ("costs_by_class", "open_knowledge"): "a cost by class needs a list of classes",
+    ("costs_by_class", "open_lists"): "a cost by class needs a list of classes",
+    ("guard", "open_lists"): "a guard needs a list of classes",
     ("guard", "open_answers"): "a guard needs a list of classes",
     ("guard", "open_knowledge"): "a guard needs a list of classes",
     ("open_answers", "silence"): "`silence: evidence` needs a list of classes",
+    ("open_lists", "silence"): "`silence: evidence` needs a list of classes",
     ("open_knowledge", "silence"): "`silence: evidence` needs a list of classes",
 }
 """The pairs that cannot go together, in alphabetical order, and what their refusal says."""

@@ -36,6 +36,15 @@ def test_scores_count_any_accepted_answer(combiner, form):
     assert result.zero_reject_accuracy == pytest.approx(right(engine.decide(ANSWERS).label))
 
 
+def test_a_decision_is_right_though_more_experts_give_another_accepted_answer():
+    own = [f"Port {row}" for row in range(ROWS)]
+    other = [f"Moor {row}" for row in range(ROWS)]
+    answers = {"a": other, "b": other, "c": own}
+    engine = mes.Engine(classes="open", combiner="auto").fit(answers, own)
+    assert engine.decide(answers).label.tolist() == own
+    assert engine.evaluate(answers, list(zip(own, other, strict=True))).zero_reject_accuracy == 1
+
+
 def test_each_accepted_answer_is_matched_by_itself():
     answers = {"a": ["1,200", "0.5"] * 10, "b": ["7", "3"] * 10}
     truth = [["1200.00", "12"], ["3.0", ".50"]] * 10
