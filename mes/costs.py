@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mes.arrays import Bools, Floats, Ints
+from mes.arrays import TIE, Bools, Floats, Ints
 from mes.classes import UNKNOWN, Classes
 from mes.errors import OptionError, listing
 from mes.utils.rule import Rule, construct, option, under
@@ -31,6 +31,14 @@ class Costs(Rule):
         "unlisted cells are `error` and, on the diagonal, minus `correct`.",
     )
 
+    reviewer_error: float = option(
+        default=0.0,
+        ge=0,
+        le=1,
+        doc="The share of the rejected samples on which the person is wrong, where `data.reviewer` does not "
+        "show it. Such an error costs as much as any other.",
+    )
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.error is None and self.matrix is None:
@@ -43,10 +51,13 @@ class Costs(Rule):
 
     @property
     def normalized(self) -> float | None:
-        """Cn = (Ce − Cr) / (Cc + Cr); None where costs differ by class or a reject is free."""
+        """Cn = (Ce − Cr) / (Cc + Cr); None where costs differ by class or a reject is free.
+
+        Cr includes what the person's errors are expected to cost.
+        """
         if self.error is None or self.matrix is not None or not np.isscalar(self.reject):
             return None
-        reject = float(np.asarray(self.reject))
+        reject = float(np.asarray(self.reject)) + self.reviewer_error * (self.error + self.correct)
         return (self.error - reject) / (self.correct + reject) if self.correct + reject else None
 
 
@@ -65,7 +76,8 @@ class Losses:
     decided: Floats
     """(K, K) by true class, then decided class."""
     rejected: Floats
-    """(K,) by true class."""
+    """(K,) by true class: the price of a look, and what the person's stated errors are expected to cost."""
+    reviewer_error: float = 0.0
 
     def of(self, y: Ints, label: Ints) -> tuple[Floats, Floats]:
         """What each row loses when accepted, and when rejected.
@@ -80,8 +92,26 @@ class Losses:
 
     def scaled(self) -> "Losses":
         """In units of the greatest, so that one tolerance suits all costs."""
-        unit = max(np.abs(self.decided).max(), np.abs(self.rejected).max()) or 1.0
-        return Losses(self.decided / unit, self.rejected / unit)
+        return Losses(self.decided / self._greatest, self.rejected / self._greatest, self.reviewer_error)
+
+    @cached_property
+    def _greatest(self) -> float:
+        return float(max(np.abs(self.decided).max(), np.abs(self.rejected).max())) or 1.0
+
+    @cached_property
+    def unit_of_risk(self) -> float:
+        """What a belief's risk of 1 stands for: an error, or with costs by class the unit of `scaled`."""
+        return self._greatest if self.by_class else float(self.decided.max())
+
+    @cached_property
+    def mean_errors(self) -> Floats:
+        """(K,) by true class, the mean loss of its wrong answers."""
+        return _mean_errors(self.decided)
+
+    def of_look(self, y: Ints) -> Floats:
+        """What each row pays for a look alone."""
+        prices = self.rejected - self.reviewer_error * self.mean_errors
+        return np.where(y == UNKNOWN, prices.max(), prices[y])
 
     @property
     def by_class(self) -> bool:
@@ -97,7 +127,7 @@ class Losses:
     def chow(self) -> float | None:
         """t = (Cr + Cc) / (Ce + Cc), where all errors cost alike and so do all rejects."""
         errors = self.decided[~np.eye(len(self.decided), dtype=bool)]
-        if np.ptp(errors) or np.ptp(self.rejected):
+        if np.ptp(errors) or np.ptp(self.rejected) > TIE * self._greatest:
             return None
         return min(float(self.rejected[0] / errors[0]), 1.0) if errors[0] > 0 else 1.0
 
@@ -119,7 +149,12 @@ def losses(costs: Costs, classes: Classes) -> Losses:
     if np.isnan(matrix).any():
         raise OptionError("matrix leaves some errors out. List them, or give error.", "costs")
     right = matrix.diagonal()
-    return Losses(matrix - right[:, None], per_class(costs.reject, classes, "costs", "reject") - right)
+    decided, look = matrix - right[:, None], per_class(costs.reject, classes, "costs", "reject") - right
+    return Losses(decided, look + costs.reviewer_error * _mean_errors(decided), costs.reviewer_error)
+
+
+def _mean_errors(decided: Floats) -> Floats:
+    return np.asarray(decided.sum(axis=1) / max(len(decided) - 1, 1))
 
 
 def per_class(value: Any, classes: Classes, *key: str) -> Floats:

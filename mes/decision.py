@@ -41,6 +41,10 @@ class Decision:
     """Under a cascade: the expert whose answer a pending row waits for, else empty."""
     audit: Bools | None = field(default=None, kw_only=True)
     """Where `decide` was given a share to `audit`: the accepted samples that people should check."""
+    reviewed: Bools | None = field(default=None, kw_only=True)
+    """From `resolve`: the samples that the person has answered. Those are no longer rejected."""
+    disputed: Bools | None = field(default=None, kw_only=True)
+    """From `resolve`: the samples on which the person contradicts a confident panel, for a second look."""
 
     def __len__(self) -> int:
         return len(self.label)

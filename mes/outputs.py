@@ -119,6 +119,14 @@ class Outputs:
         """The rows' true classes, from what `Panel.truth` gives. See `OpenAnswers.codes_of`."""
         return self.open.codes_of(truth, decided) if self.open else truth
 
+    def reviewer_codes(self, said: Array, truth: Array | None = None, y: Ints | None = None) -> Ints:
+        """The classes of the person's answers, from what `Panel.reviewed` gives; K where they did not look.
+
+        An open answer that no expert gave is "none of them". Given the `truth` and its classes `y`, a right
+        answer has the true class, and a wrong new one has −1.
+        """
+        return self.open.reviewer_codes(said, truth, y) if self.open else said
+
     def present(self) -> Bools:
         """(M, n): who answered."""
         return np.concatenate((self.labels != self.n_classes, self.answered))
@@ -172,6 +180,8 @@ class Labelled:
     effective number of rows."""
     truth: Array | None = None
     """For open answers, the true keys: `y` depends on which answers there are."""
+    reviewer: Array | None = None
+    """The person's answers, as `Panel.reviewed` gives them."""
 
     def __len__(self) -> int:
         return len(self.y)
@@ -180,7 +190,18 @@ class Labelled:
         groups = None if self.groups is None else self.groups[rows]
         parts = self.outputs.take(rows), self.y[rows], self.weight[rows], self.folds[rows], groups
         truth = None if self.truth is None else self.truth[rows]
-        return type(self)(*parts, self.classes, self.seed, self.blind_spots, self.weighted, truth)
+        reviewer = None if self.reviewer is None else self.reviewer[rows]
+        return type(self)(*parts, self.classes, self.seed, self.blind_spots, self.weighted, truth, reviewer)
+
+    def reviewer_codes(self) -> Ints | None:
+        if self.reviewer is None:
+            return None
+        return self.outputs.reviewer_codes(self.reviewer, self.truth, self.y)
+
+    def has_looks(self) -> bool:
+        """Whether the person has answered some row that has a true label."""
+        said, count = self.reviewer_codes(), len(self.classes)
+        return said is not None and bool(((said != count) & (self.y < count)).any())
 
     def replace(self, outputs: Outputs) -> Self:
         y = self.y if self.truth is None else outputs.codes_of(self.truth)

@@ -28,7 +28,8 @@ def needs_support(selectors: Sequence[Selector], table: Losses | None) -> bool:
 
 def trial_of(belief: Belief, data: Labelled, table: Losses | None, calibrated: bool) -> Trial:
     """The labelled rows; all rows where none has a label."""
-    trial = Trial(belief, data.y, data.weight, data.classes, table, calibrated, data.groups)
+    reviewer = data.reviewer_codes()
+    trial = Trial(belief, data.y, data.weight, data.classes, table, calibrated, data.groups, reviewer)
     known = data.y < len(data.classes)
     return trial.take(np.flatnonzero(known)) if known.any() and not known.all() else trial
 

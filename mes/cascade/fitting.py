@@ -19,7 +19,7 @@ from mes.cascade.policy import Policy
 from mes.combine.base import Combiner, Support
 from mes.costs import Losses
 from mes.outputs import Labelled, Outputs
-from mes.reject.base import Rejector
+from mes.reject.base import Rejector, Trial
 from mes.reject.bounds import Units
 from mes.reject.guarantee import Guarantee
 from mes.reject.none import NoReject
@@ -43,7 +43,7 @@ class CascadeLearner:
     """Shows the search for a policy what each set of experts would make of the fitting rows, out of fold."""
 
     def __init__(
-        self, combiner: Combiner, folds: Folds, data: Labelled, objective: Objective, prices: Floats
+        self, combiner: Combiner, folds: Folds, data: Labelled, losses: Losses | None, prices: Floats
     ) -> None:
         """The outputs of `data` are calibrated. Going through `folds` fits the combiner."""
         self._prices, self._free = prices, None
@@ -57,18 +57,24 @@ class CascadeLearner:
         place = np.full(len(data), -1)
         place[self.rows] = np.arange(len(self.rows))
         self._folds = [(place[own][place[own] >= 0], log_support) for own, log_support in folds]
-        self._combiner, self._objective, self._data = combiner, objective, data.take(self.rows)
+        self._combiner, self._losses, self._data = combiner, losses, data.take(self.rows)
         self._stand_ins = list(self._as_on_new_rows())
-        losses = objective.losses
         self._class_losses = losses.scaled() if losses and losses.by_class else None
 
-    def fit(self, budget: float | None, period: Labelled | None) -> tuple[Policy, Belief, Labelled]:
+    def everyone(self) -> Trial:
+        """The rows with every expert asked."""
+        belief, rows, _ = self._ask(np.ones(len(self._prices), bool), None)
+        return trial_of(belief, rows, self._losses, calibrated=True)
+
+    def fit(
+        self, objective: Objective, budget: float | None, period: Labelled | None
+    ) -> tuple[Policy, Belief, Labelled]:
         """The policy; and the rows with the belief that each ends on, out of fold.
 
         The budget is kept on `period`, whose outputs are calibrated too, or else on the fitting rows.
         """
         spend = partial(self._spending, period) if period else None
-        policy, asked = learn_policy(self._ask, self._rehearse, self._prices, self._objective, budget, spend)
+        policy, asked = learn_policy(self._ask, self._rehearse, self._prices, objective, budget, spend)
         belief, ended = self._believed(asked)
         return replace(policy, free=self._free), policy.calibrated(belief, asked), ended
 

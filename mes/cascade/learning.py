@@ -47,10 +47,15 @@ class Objective:
     """None counts errors."""
     rejects: bool
     certification: Certification | None = None
+    saving: Callable[[Belief], Floats] | None = None
+    """What a look is expected to save, where the person errs too."""
 
     def of(self, stage_rows: StageRows, informed: Belief | None = None) -> Floats:
-        """Each row's loss if it stops here. What is expected of it varies far less than what befell it, and
-        is told best by the `informed` belief of all the experts."""
+        """Each row's loss if it stops here.
+
+        The realised loss is noisy, so it is mixed with the expected one. That is taken under the `informed`
+        belief of all the experts.
+        """
         belief, y, label = stage_rows.belief, stage_rows.data.y, stage_rows.belief.decided
         own = np.exp(belief.log_posteriors)
         truer = own if informed is None or belief.exists is not None else np.exp(informed.log_posteriors)
@@ -59,8 +64,12 @@ class Objective:
             return np.where(belief.evidence, _mixed(label != y, 1 - truer[label, rows]), 1.0)
         table = self.losses.decided[:, label]
         rejected = ~belief.eligible
+        saving = self.saving(belief) if self.saving else (table * own).sum(axis=0)
         if self.rejects:
-            rejected |= (table * own).sum(axis=0) > self.losses.rejected @ own
+            rejected |= saving > self.losses.rejected @ own
+        if self.saving:
+            deciding = _mixed(self.losses.of(y, label)[0], (table * truer).sum(axis=0))
+            return deciding + rejected * (self.losses.rejected @ truer - saving)
         expected = np.where(rejected, self.losses.rejected @ truer, (table * truer).sum(axis=0))
         return _mixed(self.losses.paid(y, label, rejected), expected)
 

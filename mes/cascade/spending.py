@@ -5,34 +5,31 @@ from typing import Any
 
 import numpy as np
 
-from mes.arrays import Array, Bools, Floats, Ints
+from mes.arrays import Bools, Floats
 from mes.cascade.policy import Policy
-from mes.costs import Losses
 from mes.outputs import Outputs
 from mes.validation.panel import Panel
 
-Judge = Callable[[Outputs], tuple[Ints, Bools]]
-"""From some experts' outputs to each row's label, and whether it is rejected."""
+Score = Callable[[Outputs], tuple[Bools, Floats]]
+"""From some experts' outputs to whether each row's label is right, and what the row loses."""
 
 
 class PriceTally:
-    def __init__(self, policy: Policy, panel: Panel, losses: Losses | None, judge: Judge) -> None:
-        self._policy, self._panel, self._losses, self._judge = policy, panel, losses, judge
+    def __init__(self, policy: Policy, panel: Panel) -> None:
+        self._policy, self._panel = policy, panel
         everyone = np.ones(len(panel.names), bool)
         self._sets = {"ask_all": everyone, "best_fixed": policy.stages[policy.fixed]}
         self._asked = np.zeros(len(everyone))
         self._sums = {name: np.zeros(2) for name in self._sets}  # right answers, excess cost
 
-    def add(self, outputs: Outputs, asked_for: Outputs, truth: Array, weight: Floats) -> None:
+    def add(self, outputs: Outputs, asked_for: Outputs, weight: Floats, score: Score) -> None:
         """`outputs` are every expert's, and `asked_for` those that the cascade asked for."""
         assert asked_for.asked is not None
         self._asked += asked_for.asked @ weight
         for name, experts in self._sets.items():
             some = outputs.asking(experts[:, None].repeat(len(outputs), axis=1))
-            label, rejected = self._judge(some)
-            y = some.codes_of(truth, label)
-            paid = self._losses.paid(y, label, rejected) if self._losses else 0 * weight
-            self._sums[name] += weight @ (label == y), weight @ paid
+            right, paid = score(some)
+            self._sums[name] += weight @ right, weight @ paid
 
     def result(
         self, total: float, accuracy: float, excess_cost: float | None, unbought: Bools

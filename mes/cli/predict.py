@@ -24,6 +24,7 @@ from mes.tables.selecting import none_selected
 
 Columns = dict[str, Any]
 _NONE_OF_THEM = "(none of them)"
+_MARKS = ("reviewed", "disputed", "audit")
 
 
 class Audit(NamedTuple):
@@ -38,9 +39,10 @@ def _lists(marks: Bools, values: pa.Array) -> pa.Array:
 
 def decisions(model: EnsembleModel, table: Table, monitor: DriftMonitor, audit: Audit) -> Columns:
     """The output columns for one batch."""
-    batch = model.batch_of(Dataset.of(table, Data(group=model.layout.roles.group)))
+    roles = model.layout.roles
+    batch = model.batch_of(Dataset.of(table, Data(group=roles.group, reviewer=roles.reviewer)))
     decision = model.decide(
-        batch.source, audit=audit.share, seed=audit.seed, observer=monitor.observer(batch)
+        batch.source, audit=audit.share, seed=audit.seed, observer=monitor.observer(batch), looks=batch.looks
     )
     columns = _decision_columns(model, decision)
     if (key := _id_name(model, table)) is None:
@@ -73,9 +75,7 @@ def _decision_columns(model: EnsembleModel, decision: Decision) -> Columns:
         experts = pa.array(model.decider.panel.names)
         columns["asked"] = _lists(decision.asked, experts.take(decision.asked.nonzero()[1]))
         columns |= {"price": decision.price, "needs": pa.array(decision.needs, pa.string())}
-    if decision.audit is not None:
-        columns["audit"] = decision.audit
-    return columns
+    return columns | {name: marks for name in _MARKS if (marks := getattr(decision, name)) is not None}
 
 
 def _id_name(model: EnsembleModel, table: Table) -> str | None:
@@ -145,8 +145,9 @@ def predict_tables(
 def _count(columns: Columns, totals: dict[str, Any]) -> None:
     totals["n"] += len(columns["rejected"])
     totals["rejected"] += int(columns["rejected"].sum())
-    if "audit" in totals:
-        totals["audit"] += int(columns["audit"].sum())
+    for name in _MARKS:
+        if name in columns:
+            totals[name] = totals.get(name, 0) + int(columns[name].sum())
     if "price" in totals:
         totals["price"] += float(columns["price"].sum())
         totals["needs"].update(filter(None, columns["needs"].to_pylist()))

@@ -60,7 +60,7 @@ def with_truth(model: EnsembleModel, samples: Samples) -> Dataset:
     if not roles.label:
         return Dataset.of(samples, dataclasses.replace(roles, label=_usual_label(model, samples)))
     if samples.lookup(roles.label) is None:
-        known = {folded(name) for name in (*(model.layout.columns or ()), *roles.options().values()) if name}
+        known = {folded(name) for name in (*(model.layout.columns or ()), *roles.role_columns()) if name}
         spare = [name for name in samples.names if folded(name) not in known]
         if spare := difflib.get_close_matches(roles.label, spare, n=1) or spare:
             which = repr(spare[0]) if len(spare) == 1 else f"one of {listing(spare)}"

@@ -102,7 +102,8 @@ def _coded(model: EnsembleModel, test: Batch) -> Labelled:
     outputs = read_all(panel, test.source.everyone())
     truth, folds = test.scored_truth(panel), np.zeros(len(test), np.intp)
     rows = outputs, outputs.codes_of(truth), test.weight, folds, test.group_codes()
-    return _labelled_rows(Labelled(*rows, panel.classes, seed, truth=truth if outputs.open else None))
+    keys, reviewed = truth if outputs.open else None, test.reviewed(panel)
+    return _labelled_rows(Labelled(*rows, panel.classes, seed, truth=keys, reviewer=reviewed))
 
 
 __all__ = ["Comparison", "compare"]

@@ -21,6 +21,7 @@ from mes.metrics.agreement import ExpertTally
 from mes.outputs import Labelled
 from mes.reliability import PAPER_OPERATORS
 from mes.system.parallel import run_all
+from mes.utils.rule import stated_options
 
 _FEW_EXPERTS = 10
 _QUICK = "weighted_bayes"
@@ -41,7 +42,8 @@ class Ranking:
 
     def _runs(self, title: str, entries: Sequence[tuple[Combiner, Sequence[str]]]) -> list[Run | str]:
         """Run each combiner on its experts; for one that cannot run, the reason."""
-        keep_support = any(losses(costs, self.data.classes).by_class for costs in self.costs)
+        by_class = any(losses(costs, self.data.classes).by_class for costs in self.costs)
+        keep_support = by_class or self.data.has_looks()
         shared = self.calibrators, self.data, self.test, keep_support
         return run_all(title, _attempt, [(*entry, *shared) for entry in entries], self.n_jobs)
 
@@ -81,6 +83,7 @@ class Ranking:
             error_correlation=correlation,
             drop_combiner=drop_combiner,
             evaluation=None,
+            review=best.out_of_fold.review(),
         )
 
     def _run_combiners(self) -> tuple[dict[str, Run], dict[str, str]]:
@@ -193,7 +196,8 @@ def _attempt(
 
 
 def _plain(costs: Costs) -> dict[str, Any]:
-    return {key: np.asarray(value).tolist() for key, value in costs.options().items() if value is not None}
+    options = {"correct": costs.correct} | stated_options(costs)
+    return {key: np.asarray(value).tolist() for key, value in options.items()}
 
 
 def _as_yaml(combiner: Combiner) -> str:

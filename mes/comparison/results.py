@@ -63,6 +63,8 @@ class Comparison:
     """The combiner that the costs of dropping an expert were measured with."""
     evaluation: Evaluation | None = dataclasses.field(repr=False, compare=False)
     """The recommended setting on the test rows."""
+    review: dict[str, Any] | None = None
+    """As `Evaluation.review`, for the recommended setting on the out-of-fold rows."""
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain values, ready for JSON."""

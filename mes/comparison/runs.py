@@ -2,8 +2,8 @@
 
 import copy
 import time
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,9 @@ from mes.metrics.curves import areas
 from mes.metrics.rates import Outcomes
 from mes.outputs import Labelled
 from mes.reliability import Belief, psi
+from mes.reviewing.outcomes import Outcome, after_look
+from mes.reviewing.rule import WorthALook
+from mes.reviewing.tally import ReviewTally
 from mes.utils.ties import running, tally
 
 
@@ -70,9 +73,23 @@ class Decided:
     rejected: Bools
     belief: Belief | None = None
     out_of_fold: bool = False
+    final: Outcome | None = None
+    """Where the rows show how the person errs: what each would come to after a look."""
+
+    @property
+    def after_look(self) -> Floats | float:
+        return self.final.loss if self.final else 0.0
+
+    def review(self) -> dict[str, Any] | None:
+        """As `Evaluation.review`."""
+        assert self.belief
+        data, tally = self.data, ReviewTally(None, self.table)
+        said = data.reviewer_codes() if self.final else None
+        tally.add(self.belief, (self.label, self.rejected), data.y, said, data.weight, self.final)
+        return tally.result()
 
     def loss(self) -> Floats:
-        return self.table.paid(self.data.y, self.label, self.rejected)
+        return self.table.paid(self.data.y, self.label, self.rejected) + self.rejected * self.after_look
 
     def cost(self) -> float:
         return float(np.average(self.loss(), weights=self.data.weight))
@@ -86,30 +103,36 @@ class Decisions(NamedTuple):
 def decide_folds(result: Run, operator: str, costs: Costs) -> Decisions:
     """Decide each fold with a threshold from the other folds, and the test rows with one from all."""
     data, test = result.data, result.test_data
-    table = losses(costs, data.classes)
+    has_looks = data.has_looks()
+    table = losses(replace(costs, reviewer_error=0.0) if has_looks else costs, data.classes)
     trial = trial_of(result.unseen.under(operator), data, table, result.calibrated)
 
-    def decided(rows: Ints, belief: Belief) -> tuple[Ints, Bools, Belief]:
-        """`belief` under a calibration and a reject rule that are fitted on `rows`."""
-        rejector, known = default_rejector(table), trial.take(rows)
+    def decided(rows: Ints, belief: Belief, new: Labelled) -> tuple[Belief, Ints, Bools, Floats]:
+        """The `new` rows under a calibration and a reject rule that are fitted on `rows`."""
+        rejector, known = WorthALook() if has_looks else default_rejector(table), trial.take(rows)
         wanted = reads_probabilities([rejector], table)
         recalibration = fit_recalibration(known, result.priors) if wanted else None
         known = adjusted_trial(known, recalibration)
         rejector.fit(known)
         belief = adjusted(belief, recalibration, known.belief.losses)
-        return rejector.label(belief), ~(rejector.accept(belief) & belief.eligible), belief
+        label, final = rejector.label(belief), np.zeros((2, len(new)))
+        if isinstance(rejector, WorthALook):
+            final[:] = after_look(rejector.reviewer_, table, belief, label, new.y, new.reviewer_codes())
+        return belief, label, ~(rejector.accept(belief) & belief.eligible), final
+
+    def outcome(final: Floats) -> Outcome | None:
+        return Outcome(*final) if has_looks else None
 
     splits = list(data.splits())
-    labels, rejected, beliefs = zip(
-        *(decided(known, trial.belief.take(new)) for known, new in splits), strict=True
-    )
+    folds = (decided(known, trial.belief.take(new), data.take(new)) for known, new in splits)
+    beliefs, *columns = zip(*folds, strict=True)
     order = np.argsort(np.concatenate([new for _, new in splits]))
-    outcome = np.concatenate(labels)[order], np.concatenate(rejected)[order], Belief.join(beliefs).take(order)
-    crossed = Decided(data, table, *outcome, out_of_fold=True)
+    label, rejected, final = (np.concatenate(column, axis=-1)[..., order] for column in columns)
+    crossed = Decided(data, table, label, rejected, Belief.join(beliefs).take(order), True, outcome(final))
     if test is None or result.test is None:
         return Decisions(crossed, None)
-    tested = Decided(test, table, *decided(np.arange(len(data)), result.test.under(operator)))
-    return Decisions(crossed, tested)
+    belief, label, rejected, final = decided(np.arange(len(data)), result.test.under(operator), test)
+    return Decisions(crossed, Decided(test, table, label, rejected, belief, False, outcome(final)))
 
 
 def oracle(data: Labelled, costs: Costs, calibrators: Calibrators) -> Decided:
@@ -120,7 +143,7 @@ def oracle(data: Labelled, costs: Costs, calibrators: Calibrators) -> Decided:
 
 def cost_difference(entry: Decided, leader: Decided) -> CostDifference:
     """How much more `entry` costs than `leader`, on the same rows."""
-    max_loss = float(max(entry.table.decided.max(), entry.table.rejected.max()))
+    max_loss = float(max(entry.table.decided.max(), entry.table.rejected.max() + np.max(entry.after_look)))
     return CostDifference.of(entry.loss(), leader.loss(), entry.data, max_loss, leader.out_of_fold)
 
 
@@ -128,7 +151,7 @@ def standing(entry: Decided, leader: Decided) -> Standing:
     data, belief = entry.data, entry.belief
     outcomes = Outcomes.empty(len(data.classes))
     outcomes.add(data.y, entry.label, entry.rejected, data.weight)
-    rates = outcomes.measures(entry.table)
+    rates = outcomes.measures(entry.table, float(data.weight @ (entry.rejected * entry.after_look)))
     augrc = miscalibration = None
     if belief is not None:
         scores = belief.ranked(belief.score)

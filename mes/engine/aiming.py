@@ -42,7 +42,9 @@ def refit(settings: Settings, panel: Panel, record: Record) -> Fit:
     """Every step, fitted on the rows that an updated model keeps."""
     held = record.held if settings.reserve() else None
     with warnings.catch_warnings(action="ignore", category=MesWarning):  # `aimed` says what still applies
-        fit = fit_steps(settings, panel, replace(record.data, weighted=True), held, record.period)
+        fit = fit_steps(
+            settings, panel, replace(record.data, weighted=True), held, record.period, record.recent
+        )
     if isinstance(fit.decider.rejector, Guarantee) and not record.audited:
         fit.decider.rejector.aim(fit.trial)  # its held rows are all rejects, and tell nothing of the rest
     return fit

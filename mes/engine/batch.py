@@ -14,7 +14,7 @@ from mes.samples import Categories
 from mes.validation.answers import Where
 from mes.validation.open_panel import OpenPanel
 from mes.validation.panel import Panel
-from mes.validation.truth import read_groups, read_labels, read_weights
+from mes.validation.truth import Looks, read_groups, read_labels, read_looks, read_weights
 
 _FEW_STRANGERS = 5
 
@@ -32,13 +32,18 @@ class Batch:
     """The place of a row's true label, which may be in another file than its answers."""
     test_share: bool = False
     """Whether these rows were split off at random from the fitting rows' table."""
+    looks: Looks | None = None
 
     @classmethod
-    def of(cls, source: AnswerSource, y: Any = None, groups: Any = None, weight: Any = None) -> Self:
+    def of(
+        cls, source: AnswerSource, y: Any = None, groups: Any = None, weight: Any = None, reviewer: Any = None
+    ) -> Self:
         """From arrays with one entry for each of the source's rows."""
         labels = read_labels(y, source.count)[0]
         named = None if groups is None else read_labels(groups, source.count, "groups")[0]
-        return cls(source, labels, read_weights(weight, source.count, source.where), named, source.where)
+        weights = read_weights(weight, source.count, source.where)
+        looks = read_looks(reviewer, source.count, source.where)
+        return cls(source, labels, weights, named, source.where, looks=looks)
 
     def __len__(self) -> int:
         return self.source.count
@@ -49,6 +54,10 @@ class Batch:
 
     def scored_truth(self, panel: Panel) -> Array:
         return scored_truth(self.labels, panel, self.where_label, self.test_share)
+
+    def reviewed(self, panel: Panel) -> Array | None:
+        """As `Panel.reviewed`; None without the person's answers."""
+        return self.looks and panel.reviewed(*self.looks)
 
     def group_codes(self) -> Ints | None:
         return read_groups(self.groups, len(self), self.source.where)

@@ -21,6 +21,7 @@ from mes.open_answers.matching import Matcher
 from mes.outputs import Outputs
 from mes.reject.base import CandidateRule, Rejector, Selector
 from mes.reliability import Belief, psi
+from mes.reviewing.reviewer import Reviewer
 from mes.utils.blocks import blocks
 from mes.validation.open_panel import OpenPanel
 from mes.validation.panel import Panel
@@ -70,6 +71,8 @@ class Decider:
     """What new rows are compared with, to notice drift."""
     priced: bool = False
     """Whether some expert has a price."""
+    reviewer: Reviewer | None = None
+    """What the fitting rows showed of the person who looks at the rejects."""
 
     @property
     def policy(self) -> AskingPolicy:

@@ -32,6 +32,8 @@ def describe(decider: Decider) -> dict[str, str]:
         lines["classes"] = "open", decider.matcher.summary()
     if decider.cascade:
         lines["cascade"] = "auto", describe_policy(decider.cascade, decider.panel.order)
+    if decider.reviewer:
+        lines["reviewer"] = "one more expert", decider.reviewer.summary()
     if decider.recalibration:
         lines["posteriors"] = "calibrated on out-of-fold rows", "A rule reads them as probabilities."
     if decider.cheapest:

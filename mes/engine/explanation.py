@@ -20,7 +20,8 @@ from mes.metrics.results import Result
 from mes.monitoring.indicators import confidences
 from mes.outputs import Outputs
 from mes.reject.guarantee import Guarantee
-from mes.reliability import psi
+from mes.reliability import Belief, psi
+from mes.reviewing.rule import WorthALook
 
 _FEW_EXPERTS = 32  # in a larger crowd, the silent are passed over
 _NOT_PRODUCTS = Borda, Majority, Max, Mean, Median, Min, WeightedVote
@@ -69,6 +70,8 @@ def _explained(decider: Decider, decided: Decided) -> list[Explanation]:
     ranked = psi(decider.rejector.score(belief))
     unit, found = "support" if isinstance(decider.combiner, _NOT_PRODUCTS) else "log odds", []
 
+    looks = _worth_of_looks(decider, belief)
+
     def of_expert(at: int, row: int) -> dict[str, Any]:
         answer = outputs.open.said(at, row) if outputs.open else [*names, None][votes[at, row]]
         return {
@@ -83,11 +86,8 @@ def _explained(decider: Decider, decided: Decided) -> list[Explanation]:
         verdict = bool(verdicts.rejected[row]), REASONS[verdicts.reason[row]], float(ranked[row])
         threshold = _threshold(decider, label[row])
         told = Explanation(classes[label[row]], classes[second[row]], *verdict, threshold, experts, unit, "")
-        found.append(
-            replace(
-                told, sentence=_sentence(told, cheapest=label[row] != belief.winner[row] and decider.cheapest)
-            )
-        )
+        is_cheapest = decider.cheapest and label[row] != belief.winner[row]
+        found.append(replace(told, sentence=_sentence(told, is_cheapest) + looks[row]))
     return found
 
 
@@ -109,6 +109,20 @@ def _weights(combiner: Combiner, outputs: Outputs, first: Ints, second: Ints) ->
         without = replace(replace(outputs, open=None).asking(others), open=outputs.open)
         weights[expert] = np.where(asked[expert], whole - lead(without), 0.0)
     return weights
+
+
+def _worth_of_looks(decider: Decider, belief: Belief) -> list[str]:
+    """For each row, a sentence on what the rule that knows the person expects of them; else nothing."""
+    rule = decider.rejector
+    if not (isinstance(rule, WorthALook) and decider.losses):
+        return [""] * len(belief.a)
+    savings, prices = decider.losses.unit_of_risk * np.array(
+        [rule.reviewer_.saving(belief), rule.price(belief)]
+    )
+    return [
+        f" A look is expected to save {saving:.3g}, and costs {price:.3g}."
+        for saving, price in zip(savings, prices, strict=True)
+    ]
 
 
 def _threshold(decider: Decider, label: int) -> float | None:

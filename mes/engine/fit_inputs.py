@@ -19,6 +19,8 @@ from mes.validation.truth import effective_weights
 
 _ABSENT_HINT = ' If an empty label says that there is no such field, set `absent: ""`.'
 
+_MANY_LOOKS = 50
+
 
 def read_all(panel: Panel, answers: Answers, n_jobs: int | None = None) -> Outputs:
     answers = panel.arrange(answers)
@@ -56,7 +58,13 @@ def usable_rows(y: Ints, weight: Floats, classes: Classes, settings: Settings, w
 
 
 def labelled(
-    outputs: Outputs, truth: Array, weight: Floats, groups: Ints | None, panel: Panel, settings: Settings
+    outputs: Outputs,
+    truth: Array,
+    weight: Floats,
+    groups: Ints | None,
+    reviewed: Array | None,
+    panel: Panel,
+    settings: Settings,
 ) -> Labelled:
     """Deal the folds, and say which classes and experts the rows tell too little about."""
     classes, y = panel.classes, outputs.codes_of(truth)
@@ -72,7 +80,23 @@ def labelled(
         warn(f"expert {silent} gave no answer on any row, so nothing is learned about it.")
     keys = truth if outputs.open else None
     data = Labelled(outputs, y, weight, folds, groups, classes, settings.seed, panel.blind_spots, truth=keys)
+    data = dataclasses.replace(data, reviewer=reviewed)
+    warn_of_looks(data)
     return with_effective_weights(data)
+
+
+def warn_of_looks(data: Labelled) -> None:
+    """Say where the reviewer's answers cannot show how often they err."""
+    if (said := data.reviewer_codes()) is None:
+        return
+    seen = (said != len(data.classes)) & (data.y < len(data.classes))
+    if not seen.any():
+        warn("no row has both the reviewer's answer and a true label, so nothing is learned about them.")
+    elif seen.sum() >= _MANY_LOOKS and (said == data.y)[seen].all():
+        warn(
+            f"the reviewer's answer is the true label on all {seen.sum():,} rows that have both. If their "
+            "answer was taken for the truth, nothing shows their errors: have another person check it."
+        )
 
 
 def _warn_of_scarce_classes(rows: Ints, classes: Classes, settings: Settings) -> None:

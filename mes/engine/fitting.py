@@ -24,6 +24,7 @@ from mes.beliefs.out_of_fold import (
     warn_of_calibration,
 )
 from mes.cascade.fitting import CascadeLearner, objective_for
+from mes.cascade.learning import Objective
 from mes.cascade.rule import prices_in_order
 from mes.classes import Classes
 from mes.combine import COMBINERS
@@ -42,6 +43,8 @@ from mes.metrics.unlabelled import calibration_doubts
 from mes.monitoring.drift import Observed
 from mes.outputs import Labelled, Outputs
 from mes.reject.base import CandidateRule, Capped, Rejector, Selector, Trial
+from mes.reviewing.reviewer import Reviewer
+from mes.reviewing.rule import reviewer_beside
 from mes.utils.folds import hold_out
 from mes.validation.panel import Panel
 
@@ -55,6 +58,7 @@ class _Rules:
     rejector: Rejector
     candidates: CandidateRule | None
     losses: Losses | None
+    learns_reviewer: bool
 
     @property
     def selectors(self) -> list[Selector]:
@@ -62,7 +66,7 @@ class _Rules:
 
     @property
     def read_probabilities(self) -> bool:
-        return reads_probabilities(self.selectors, self.losses)
+        return self.learns_reviewer or reads_probabilities(self.selectors, self.losses)
 
     def learn_from(self, data: Labelled) -> bool:
         """Whether anything before the thresholds is fitted to the rows."""
@@ -95,13 +99,18 @@ def fit_steps(
     data: Labelled,
     held: Bools | None = None,
     period: Labelled | None = None,
+    recent: Bools | None = None,
 ) -> Fit:
-    """As `train`. A cascade keeps its budget on the rows of `period`, if that is given."""
+    """As `train`. After an update, a cascade keeps its budget on the rows of `period`, and `recent` marks
+    those of `data` that are from there."""
+    settings = settings.with_reviewer() if data.has_looks() else settings
     combiner, candidates = copy.deepcopy((settings.combiner, settings.candidates))
     table = checked_losses(settings, data.classes)
     settings.check_prices(panel.names)
     rejector = settings.rejector(table, _has_labels(data))
-    rules = _Rules(unfitted_calibrators(settings, panel), combiner, rejector, candidates, table)
+    rules = _Rules(
+        unfitted_calibrators(settings, panel), combiner, rejector, candidates, table, data.has_looks()
+    )
     if not _has_labels(data):
         _refuse_without_labels(settings, rules, data.outputs)
     held = _set_aside(settings, data, held, rules.learn_from(data) or bool(settings.cascade))
@@ -114,16 +123,20 @@ def fit_steps(
         settings = dataclasses.replace(settings, reliability="top")
 
     decider, trial, order = _fit_up_to_reliability(settings, panel, rules, free, period)
+    rows = order if held is None else np.flatnonzero(~held)[order]
+    trial = trial if recent is None else dataclasses.replace(trial, recent=recent[rows])
     for rule in rules.selectors:
         rule.fit(in_use(decider, reserved) if reserved and rule.reserve() else trial)
         if isinstance(rule, Capped):
             # Rows with equal answers differ out of fold, and the final combiner sends them all one way.
             rule.tighten(in_use(decider, some_rows(free, MOST_REHEARSED)))
+    if rules.learns_reviewer:
+        decider = dataclasses.replace(decider, reviewer=reviewer_beside(rejector, trial))
     decider = _with_findings(decider, trial, free)
     warn_of_silent_rows(decider, free)
-    if rules.read_probabilities:
+    if reads_probabilities(rules.selectors, rules.losses):
         warn_of_calibration(decider.doubts, trial, free.outputs, combiner)
-    return Fit(decider, trial, order if held is None else np.flatnonzero(~held)[order], free)
+    return Fit(decider, trial, rows, free)
 
 
 def _has_labels(data: Labelled) -> bool:
@@ -141,13 +154,15 @@ def _fit_up_to_reliability(
     cascade = recalibration = None
     if settings.cascade:
         prices = prices_in_order(settings.prices, panel.order)
-        objective = objective_for(rules.rejector, rules.losses, data)
         calibrated_period = period and period.replace(calibrated(calibrators, period.outputs))
-        learner = CascadeLearner(combiner, folds, data.replace(ready), objective, prices)
-        cascade, belief, rows = learner.fit(settings.cascade.budget, calibrated_period)
+        learner = CascadeLearner(combiner, folds, data.replace(ready), rules.losses, prices)
+        objective = objective_for(rules.rejector, rules.losses, data)
+        if rules.learns_reviewer and rules.losses:
+            objective = _with_reviewer(objective, Reviewer.fit(learner.everyone()), rules.losses)
+        cascade, belief, rows = learner.fit(objective, settings.cascade.budget, calibrated_period)
         trial, order = trial_of(belief, rows, rules.losses, calibrated=True), learner.rows
     else:
-        keep_support = needs_support(rules.selectors, rules.losses)
+        keep_support = rules.learns_reviewer or needs_support(rules.selectors, rules.losses)
         belief, order = beliefs(combiner, folds, ready, data.outputs, keep_support)
         trial = trial_of(belief, data.take(order), rules.losses, combiner.calibrated)
         if has_labels:
@@ -173,6 +188,10 @@ def _fit_up_to_reliability(
         priced=any(settings.prices.values()),
     )
     return decider, trial, order
+
+
+def _with_reviewer(objective: Objective, reviewer: Reviewer, table: Losses) -> Objective:
+    return dataclasses.replace(objective, saving=lambda belief: table.unit_of_risk * reviewer.saving(belief))
 
 
 def in_use(decider: Decider, data: Labelled) -> Trial:

@@ -14,6 +14,7 @@ from mes.engine.decider import Decider
 from mes.engine.description import describe, traits_of
 from mes.engine.path import Observer
 from mes.engine.record import Record
+from mes.engine.resolution import Reviewed
 from mes.engine.settings import ONLY_OPEN
 from mes.errors import MesError, OptionError, suggestion
 from mes.metrics.results import Traits
@@ -21,6 +22,7 @@ from mes.monitoring.marks import audit_marks, check_share
 from mes.validation.absence import telling_none_from_empty, with_absent
 from mes.validation.answers import collect
 from mes.validation.open_panel import OpenPanel
+from mes.validation.truth import Looks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,11 +39,13 @@ class Model:
         """The answers to samples, in any form that the user may give them."""
         return ArraySource(collect(samples), self.decider.panel)
 
-    def batch(self, samples: Any, y: Any = None, groups: Any = None, weight: Any = None) -> Batch:
-        """Samples with their true labels, groups and weights."""
-        answers = collect(samples, y=y, groups=groups, sample_weight=weight)
+    def batch(
+        self, samples: Any, y: Any = None, groups: Any = None, weight: Any = None, reviewer: Any = None
+    ) -> Batch:
+        """Samples with their true labels, groups and weights, and the person's answers."""
+        answers = collect(samples, y=y, groups=groups, sample_weight=weight, reviewer=reviewer)
         y = telling_none_from_empty(y, self.decider.matcher)
-        batch = Batch.of(ArraySource(answers, self.decider.panel), y, groups, weight)
+        batch = Batch.of(ArraySource(answers, self.decider.panel), y, groups, weight, reviewer)
         return batch if y is None else replace(batch, labels=with_absent(batch.labels, self.decider.matcher))
 
     def decide(
@@ -52,15 +56,22 @@ class Model:
         seed: int = 0,
         n_jobs: int | None = None,
         observer: Observer | None = None,
+        looks: Looks | None = None,
     ) -> Decision:
-        """One decision a row, with a share `audit` of the accepted ones marked for checking."""
+        """One decision a row, with a share `audit` of the accepted ones marked for checking.
+
+        Where the person's `looks` have an answer, the decision is the final one.
+        """
+        if audit is not None:
+            check_share(audit, seed)
+        person = looks and Reviewed.of(looks, self.decider.panel)
+        decision = path.decide(self.decider, source, n_jobs, observer, person)
         if audit is None:
-            return path.decide(self.decider, source, n_jobs, observer)
-        check_share(audit, seed)
-        decision = path.decide(self.decider, source, n_jobs, observer)
+            return decision
         labels_only = not (self.decider.panel.soft_kinds or self.decider.is_open)
         marks = audit_marks(source.fingerprints(np.arange(source.count)), audit, seed, labels_only)
-        return replace(decision, audit=marks & ~decision.rejected)
+        seen = decision.rejected if decision.reviewed is None else decision.rejected | decision.reviewed
+        return replace(decision, audit=marks & ~seen)
 
     def kept_rows(self) -> Record:
         """The record, for work that cannot do without it."""

@@ -6,6 +6,7 @@
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from mes.asking.source import AnswerSource
 from mes.decision import FOREIGN, NO_EVIDENCE, PENDING, Decision
 from mes.engine.decider import Decider, Verdicts
 from mes.engine.patterns import pattern_of
+from mes.engine.resolution import Reviewed, resolved
 from mes.outputs import Outputs
 from mes.reliability import Belief
 from mes.utils.blocks import block_rows, blocks, for_blocks
@@ -28,6 +30,7 @@ _FIELDS = ("label", "rejected", "psi_a", "psi_b", "reliability", "_reason_code",
 Columns = dict[str, Array]
 Observer = Callable[[slice, Hearing, Floats, Bools], None]
 """Takes some rows, their answers, their reliability, and which of them the reject rule turned away."""
+_Work = Callable[[Decider, AnswerSource, slice, Observer | None, Columns | None], Columns]
 
 
 class Decided(NamedTuple):
@@ -89,11 +92,18 @@ def answered_parts(decider: Decider, source: AnswerSource) -> Iterator[Part]:
 
 
 def decide(
-    decider: Decider, source: AnswerSource, n_jobs: int | None = None, observer: Observer | None = None
+    decider: Decider,
+    source: AnswerSource,
+    n_jobs: int | None = None,
+    observer: Observer | None = None,
+    person: Reviewed | None = None,
 ) -> Decision:
-    """One decision for each of the source's rows. An observer sees them in order."""
-    looks_up = decider.table is not None and not source.guarded
-    work = _look_up if looks_up else _work_out
+    """One decision for each of the source's rows, which is final where the `person` has answered.
+
+    An observer sees the model's own decisions, in order.
+    """
+    looks_up = decider.table is not None and not source.guarded and person is None
+    work: _Work = _look_up if looks_up else partial(_work_out, person)
     step = _LOOKED_UP_ROWS if looks_up else decider.panel.block * decider.policy.blocks_a_call
     columns = first = work(decider, source, slice(0, min(step, source.count)), observer, None)
     if source.count > step:
@@ -115,14 +125,22 @@ def _suits_threads(decider: Decider, source: AnswerSource) -> bool:
 
 
 def _work_out(
-    decider: Decider, source: AnswerSource, rows: slice, observer: Observer | None, into: Columns | None
+    person: Reviewed | None,
+    decider: Decider,
+    source: AnswerSource,
+    rows: slice,
+    observer: Observer | None,
+    into: Columns | None,
 ) -> Columns:
     """The fields of a `Decision` for some rows; they are also written `into` those of all the rows."""
     _, hearing, decided = follow(decider, source, rows)
     if observer:
         observer(rows, hearing, decided.verdicts.reliability, decided.doubted)
-    columns = _fields(decider, decided.verdicts) | hearing.columns()
-    label, answers = decided.verdicts.label, decided.outputs.open
+    verdicts, answers, columns = decided.verdicts, decided.outputs.open, hearing.columns()
+    if person:
+        final = resolved(decider, decided.outputs, decided.belief, verdicts, person.take(rows))
+        verdicts, answers, columns["reviewed"], columns["disputed"] = final
+    columns, label = columns | _fields(decider, verdicts), verdicts.label
     if answers:
         columns["label"] = answers.class_texts[label, np.arange(len(label))]
         columns["answers"], columns["value"] = answers.listed(), answers.values(label)

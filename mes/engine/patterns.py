@@ -45,6 +45,7 @@ def merged(data: Labelled) -> Labelled:
         or data.weighted
         or outputs.open
         or data.groups is not None
+        or data.reviewer is not None
         or len(data) < _WORTH_MERGING
     ):
         return data

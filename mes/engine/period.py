@@ -13,6 +13,7 @@ from mes.arrays import Array, Bools, Floats
 from mes.engine.batch import Batch
 from mes.engine.decider import Decider
 from mes.engine.drift import some_rows
+from mes.engine.fit_inputs import warn_of_looks
 from mes.engine.path import parts
 from mes.errors import MesError, listing, warn
 from mes.monitoring.audit import AuditTally
@@ -76,6 +77,8 @@ def read_period(decider: Decider, batch: Batch, like: Labelled, most_checked: in
     rows = replace(
         like, outputs=heard.outputs, y=y, weight=weight, folds=folds, groups=groups, weighted=True, truth=keys
     )
+    rows = replace(rows, reviewer=batch.reviewed(decider.panel))
+    warn_of_looks(rows)
     kept = np.sort(np.random.default_rng(like.seed).permutation(np.flatnonzero(checked))[:most_checked])
     if not heard.lacking[:, counted].any():
         sample = rows.take(np.flatnonzero(counted))

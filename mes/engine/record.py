@@ -29,6 +29,11 @@ class Record:
     learned: tuple[LearnedRows, ...] = ()
     """What tells the fitting rows, and the last update's, from new ones."""
 
+    @property
+    def recent(self) -> Bools | None:
+        """After an update, the rows of `data` that are from its period."""
+        return None if self.stands_for is None else self.stands_for > 0
+
     def only(self, experts: tuple[str, ...]) -> Self:
         """The record of these experts alone."""
         return self.with_outputs(lambda outputs: outputs.only(np.isin(outputs.experts, experts)))

@@ -5,19 +5,21 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from mes.arrays import Array, Floats, Ints
+from mes.arrays import Ints
 from mes.asking.source import AnswerSource
 from mes.engine.batch import Batch
 from mes.engine.drift import DriftMonitor
 from mes.engine.estimation import estimate
 from mes.engine.model import Model
 from mes.engine.path import Part, parts
-from mes.engine.totals import Totals
+from mes.engine.totals import Known, Totals
 from mes.errors import MesError, listing, warn
 from mes.metrics.results import Estimate, Evaluation
 from mes.monitoring.audit import AuditTally, CannotTell
 from mes.monitoring.overlap import COMPARED_ROWS, labelled_rows, overlaps
 from mes.reject.guarantee import Guarantee
+
+_FEW_UNANSWERED = 0.1
 
 
 def evaluate(model: Model, batches: Iterable[Batch], foreigners: Iterable[AnswerSource] = ()) -> Evaluation:
@@ -59,14 +61,15 @@ class _EvaluationTally:
         self._looks_for_learned_rows = True
 
     def add(self, batch: Batch) -> None:
-        truth, groups = batch.scored_truth(self._decider.panel), batch.group_hashes()
+        panel, groups = self._decider.panel, batch.group_hashes()
+        known = Known(batch.scored_truth(panel), batch.weight, batch.reviewed(panel))
         if self._looks_for_learned_rows and batch.labels.values:
             self._warn_of_learned_rows(batch)
         observe = self._monitor.observer(batch)
         for part in parts(self._decider, batch.source):
             rows, hearing, decided = part
             observe(rows, hearing, decided.verdicts.reliability, decided.doubted)
-            self._add_part(part, truth[rows], batch.weight[rows], None if groups is None else groups[rows])
+            self._add_part(part, known.take(rows), None if groups is None else groups[rows])
 
     def _warn_of_learned_rows(self, batch: Batch) -> None:
         self._looks_for_learned_rows = False  # the first labelled rows tell
@@ -79,7 +82,8 @@ class _EvaluationTally:
                 "figures are optimistic. Score rows that it has never seen."
             )
 
-    def _add_part(self, part: Part, truth: Array, weight: Floats, groups: Ints | None) -> None:
+    def _add_part(self, part: Part, known: Known, groups: Ints | None) -> None:
+        truth, weight = known.truth, known.weight
         counted = np.flatnonzero(weight > 0)
         verdicts = part.decided.verdicts.take(counted)
         y = part.decided.outputs.codes_of(truth, part.decided.verdicts.label)[counted]
@@ -94,7 +98,7 @@ class _EvaluationTally:
         for totals, kind in ((self._accepted, ~verdicts.rejected), (self._rejected, verdicts.rejected)):
             if len(rows := counted[checked & kind]):
                 own = everyone.take(np.flatnonzero(kind[checked]))
-                totals.add(own, part.decided.take(rows), truth[rows], weight[rows])
+                totals.add(own, part.decided.take(rows), known.take(rows))
 
     def add_foreign(self, source: AnswerSource) -> None:
         """Samples of no class. Without a guard, the reject rule is all that can turn them away."""
@@ -121,6 +125,7 @@ class _EvaluationTally:
         )
         audit.warn_unless_random()
         self._warn_of_unbought_answers()
+        _warn_of_unanswered_rejects(result)
         if audit.partial:
             warn(
                 f"rows without a true label are not scored: {audit.rows[:, 0].sum():,}. The labelled ones "
@@ -149,4 +154,13 @@ class _EvaluationTally:
             error_rate=(1 - rate) * result.error_rate,
             reject_rate=rate,
             excess_cost=cost,
+        )
+
+
+def _warn_of_unanswered_rejects(result: Evaluation) -> None:
+    if result.review and (result.review["unanswered"] or 0) > _FEW_UNANSWERED:
+        warn(
+            f"the reviewer has no answer for {result.review['unanswered']:.0%} of the rejected rows. Those "
+            "pay for a look and keep the model's label, so the cost is too high if they were never shown "
+            "them. Leave their answers out to have the model estimate them."
         )

@@ -16,6 +16,7 @@ from mes.reject import CANDIDATES, REJECTORS, CandidateRule, Rejector
 from mes.reject.base import costs_missing
 from mes.reject.least_cost import LeastCost
 from mes.reliability import OPERATORS
+from mes.reviewing.rule import WorthALook, minimises_cost
 
 ENGINE_KEYS = ("combiner", "reliability", "reject", "candidates", "costs", "cascade", "budget", "cv", "seed")
 """The options that an Engine and an Ensemble share."""
@@ -149,6 +150,15 @@ class Settings:
     def rejector(self, losses: Losses | None = None, labelled: bool = True) -> Rejector:
         """A fresh reject rule: the one given, or else the one that suits the costs."""
         return default_rejector(losses, labelled) if self.reject is None else REJECTORS.build(self.reject)
+
+    def with_reviewer(self) -> Self:
+        """For rows that show how the person errs. A stated rate is then not needed, nor a rule that takes
+        them to be right."""
+        if self.costs is None:
+            return self
+        is_usual = self.reject is None or minimises_cost(self.reject)
+        costs = replace(self.costs, reviewer_error=0.0)
+        return replace(self, costs=costs, reject=WorthALook() if is_usual else self.reject)
 
     def reserve(self) -> float:
         """The share of the rows that a rule with a promise needs for itself."""

@@ -1,6 +1,7 @@
 """The sums behind an `Evaluation`, in memory that does not grow with the rows."""
 
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,27 @@ from mes.metrics.rates import Outcomes
 from mes.metrics.results import Details, RejectCurve
 from mes.outputs import Outputs
 from mes.reliability import score_of
+from mes.reviewing.tally import ReviewTally
 from mes.utils.ties import running, sweep
+
+
+class Known(NamedTuple):
+    """What is known of some labelled rows."""
+
+    truth: Array
+    weight: Floats
+    reviewed: Array | None
+    """The person's answers."""
+
+    def take(self, rows: Ints | slice) -> "Known":
+        return Known(
+            self.truth[rows], self.weight[rows], None if self.reviewed is None else self.reviewed[rows]
+        )
+
+    def coded(self, outputs: Outputs, label: Ints) -> tuple[Ints, Ints | None]:
+        """The true classes, and those of the person's answers."""
+        y = outputs.codes_of(self.truth, label)
+        return y, None if self.reviewed is None else outputs.reviewer_codes(self.reviewed, self.truth, y)
 
 
 class Totals:
@@ -36,23 +57,27 @@ class Totals:
         self._calibration = np.zeros((3, BINS))
         self._reasons = np.zeros(len(REASONS))
         self._lists = ListTally(classes) if decider.candidates else None
-        self._spending = None
-        if decider.cascade:
-            self._spending = PriceTally(decider.cascade, decider.panel, decider.losses, self._judge)
+        self._spending = decider.cascade and PriceTally(decider.cascade, decider.panel)
+        self._review = ReviewTally(decider.reviewer, decider.losses)
         self._listed = np.zeros(2)  # classes on the lists, true classes on them
         self._foreigners = np.zeros(2)  # all, accepted
         self._native_and_right = self._any_right = 0.0
 
-    def _judge(self, outputs: Outputs) -> tuple[Ints, Bools]:
-        verdicts = self.decider.judge(self.decider.believe(outputs))
-        return verdicts.label, verdicts.rejected
-
-    def add(self, everyone: Outputs, decided: Decided, truth: Array, weight: Floats) -> None:
+    def add(self, everyone: Outputs, decided: Decided, known: Known) -> None:
         """`everyone` are all the experts' outputs."""
-        self._add_experts(everyone, truth, weight)
+        verdicts = decided.verdicts
+        y, said = known.coded(decided.outputs, verdicts.label)
+        self._add_experts(everyone, known.truth, known.weight)
+        self._add_decisions(decided, y, known.weight)
+        self._review.add(decided.belief, (verdicts.label, verdicts.rejected), y, said, known.weight)
         if self._spending:
-            self._spending.add(everyone, decided.outputs, truth, weight)
-        self._add_decisions(decided, decided.outputs.codes_of(truth, decided.verdicts.label), weight)
+            self._spending.add(everyone, decided.outputs, known.weight, partial(self._score, known))
+
+    def _score(self, known: Known, outputs: Outputs) -> tuple[Bools, Floats]:
+        belief = self.decider.believe(outputs)
+        verdicts = self.decider.judge(belief)
+        y, said = known.coded(outputs, verdicts.label)
+        return verdicts.label == y, self._review.paid(belief, verdicts.label, verdicts.rejected, y, said)
 
     def absorb(self, other: "Totals", factor: float) -> None:
         """Add the other's rows, each `factor` times as heavy."""
@@ -96,7 +121,7 @@ class Totals:
         decider, total = self.decider, self._experts.total
         panel, costs = decider.panel, decider.costs
         order = [panel.order.index(name) for name in panel.names]
-        rates: dict[str, Any] = self._outcomes.measures(decider.losses)
+        rates: dict[str, Any] = self._outcomes.measures(decider.losses, self._review.unpriced_loss())
 
         def by_expert(totals: Floats) -> dict[str, float]:
             return dict(zip(panel.names, (totals[order] / total).tolist(), strict=True))
@@ -123,6 +148,7 @@ class Totals:
             expert_costs=by_expert(self._expert_costs) if costs else None,
             any_expert_right=float(self._any_right / total),
             cascade=spending,
+            review=self._review.result(),
             candidates=self._candidates(total),
             foreign=self._foreign(total),
             details=self._details(curve, order),
@@ -184,5 +210,5 @@ def _absorb(sums: dict[str, Any], others: dict[str, Any], factor: float) -> None
             sums[name] += factor * other
         elif isinstance(other, dict):
             _absorb(sums[name], other, factor)
-        elif isinstance(other, Outcomes | ExpertTally | ListTally | PriceTally):
+        elif isinstance(other, Outcomes | ExpertTally | ListTally | PriceTally | ReviewTally):
             _absorb(vars(sums[name]), vars(other), factor)

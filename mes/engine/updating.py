@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mes.arrays import Bools, Floats, Ints
+from mes.arrays import Array, Bools, Floats, Ints
 from mes.engine.aiming import aimed, refit, unseen_in_period
 from mes.engine.batch import Batch
 from mes.engine.decider import Decider
@@ -27,6 +27,8 @@ from mes.outputs import Labelled, Outputs
 from mes.reject.base import Trial
 from mes.reject.guarantee import Guarantee
 from mes.reject.none import NoReject
+from mes.reviewing.outcomes import paid
+from mes.reviewing.rule import WorthALook
 from mes.utils.folds import assign_folds, hold_out
 from mes.utils.means import mean_and_error
 from mes.validation.panel import Panel
@@ -81,7 +83,8 @@ def updated(model: AnyModel, settings: Settings, batch: Batch) -> AnyModel:
     before = _as_it_is(stale, period, held)
     gains = before.outcome.loss - after.outcome.loss
     gain, error = mean_and_error(gains, after.unseen.weight, after.unseen.groups)
-    better = gain > _SIGMAS * error
+    meets_reviewer = after.decider.reviewer is not None and stale.reviewer is None
+    better = gain > _SIGMAS * error or meets_reviewer
 
     record = _joined(old, period, held, recipe if better else _RECIPES[0])
     record = replace(record, learned=(*kept.learned[:1], labelled_rows(batch.source, batch.labels)))
@@ -90,7 +93,8 @@ def updated(model: AnyModel, settings: Settings, batch: Batch) -> AnyModel:
         decider = aimed(fit.decider, settings, record, unseen_in_period(fit, record))
     else:
         chosen = after if better else before
-        decider = aimed(_with_promises(chosen.decider, stale), settings, record, chosen.unseen)
+        decider = _with_reviewer_of(_with_promises(chosen.decider, stale), after.decider)
+        decider = aimed(decider, settings, record, chosen.unseen)
     words = _describe(period, recipe if better else None, before, after, stale)
     return model.refitted(decider, record, words)
 
@@ -129,6 +133,7 @@ def _joined(old: Labelled, period: Period, held: Bools, recipe: Recipe) -> Recor
         folds=assign_folds(y + len(old.classes) * is_new, groups, _FOLDS, old.seed),
         groups=groups,
         truth=None if old.truth is None or new.truth is None else np.append(old.truth, new.truth),
+        reviewer=_joined_looks(old, new),
     )
     return Record(
         data=with_effective_weights(data),
@@ -137,6 +142,15 @@ def _joined(old: Labelled, period: Period, held: Bools, recipe: Recipe) -> Recor
         period=period.sample,
         audited=period.audited,
         stands_for=np.append(np.zeros(len(old)), new.weight * period.factors),
+    )
+
+
+def _joined_looks(*parts: Labelled) -> Array | None:
+    if all(part.reviewer is None for part in parts):
+        return None
+    nobody = np.array("", object) if parts[0].outputs.open else np.array(len(parts[0].classes))
+    return np.concatenate(
+        [nobody.repeat(len(own)) if own.reviewer is None else own.reviewer for own in parts]
     )
 
 
@@ -182,7 +196,7 @@ def _try(settings: Settings, panel: Panel, record: Record) -> _Tried:
     candidates = None if settings.candidates and settings.candidates.reserve() else settings.candidates
     plain = replace(settings, reject=reject, candidates=candidates, cascade=None, cv=settings.cv or _FOLDS)
     with warnings.catch_warnings(action="ignore", category=MesWarning):
-        fit = fit_steps(plain, panel, replace(record.data, weighted=True))
+        fit = fit_steps(plain, panel, replace(record.data, weighted=True), recent=record.recent)
     decider = fit.decider
     if isinstance(settings.reject, Guarantee):
         rule = copy.deepcopy(settings.reject)
@@ -204,10 +218,18 @@ def _with_promises(decider: Decider, stale: Decider) -> Decider:
     return replace(decider, candidates=decider.candidates or stale.candidates)
 
 
+def _with_reviewer_of(decider: Decider, fresh: Decider) -> Decider:
+    """The person may have changed, even where the combiner stays."""
+    rejector = fresh.rejector if isinstance(fresh.rejector, WorthALook) else decider.rejector
+    return replace(decider, reviewer=fresh.reviewer, rejector=rejector)
+
+
 def _outcome(decider: Decider, trial: Trial) -> _Outcome:
     belief, y = trial.belief, trial.y
     label, rejected = decider.rejector.label(belief), ~(decider.rejector.accept(belief) & belief.eligible)
-    cost = decider.losses.paid(y, label, rejected) if decider.losses else (label != y).astype(float)
+    cost = (label != y).astype(float)
+    if decider.losses:
+        cost = paid(decider.reviewer, decider.losses, belief, (label, rejected), y, trial.reviewer)
     if not decider.combiner.calibrated:
         return _Outcome(cost, cost)
     # Whether the winner is right is all that the reject rule needs to know.

@@ -116,10 +116,12 @@ class Ensemble(Fitted[EnsembleModel]):
         sample_weight: Any = None,
         calibration: Sequence[Any] | None = None,
         foreign: Any = None,
+        reviewer: Any = None,
     ) -> Self:
         """Train the experts and fit the rest: on the spec's data, or on `X` and `y`.
 
-        `calibration` is (X, y), optionally followed by groups and weights. `foreign` are known outliers.
+        `calibration` is (X, y), optionally followed by groups, weights and the reviewer's answers.
+        `foreign` are known outliers.
         """
         if self._home.loaded:
             raise MesError(
@@ -129,8 +131,8 @@ class Ensemble(Fitted[EnsembleModel]):
         with self._home.placed():
             plan = recipe.plan()
             if X is not None:
-                prepared = _prepare_given(plan, (X, y, groups, sample_weight), calibration)
-            elif any(given is not None for given in (y, groups, sample_weight, calibration)):
+                prepared = _prepare_given(plan, (X, y, groups, sample_weight, reviewer), calibration)
+            elif any(given is not None for given in (y, groups, sample_weight, reviewer, calibration)):
                 raise MesError("fit got labels, groups, weights or calibration rows, but no X. Give X too.")
             else:
                 prepared = recipe.prepare(plan)
@@ -166,6 +168,24 @@ class Ensemble(Fitted[EnsembleModel]):
         """
         return self._decide(samples, audit, seed)
 
+    def resolve(self, samples: Any, *, reviewer: Any = None) -> Decision:
+        """The final answers, from the person's and the experts' together.
+
+        Parameters
+        ----------
+        samples : as for `decide`
+        reviewer : array of shape (n,), optional
+            The person's answers, with None where they did not look; by default the samples' own column.
+
+        Returns
+        -------
+        Decision
+            As from `decide` where nobody looked. Elsewhere `label` is the final answer, `reviewed` is true
+            and `rejected` false; `disputed` marks where the person contradicts a confident panel. If the
+            model has not learned how the person errs, their answer overrules it.
+        """
+        return self._resolve(samples, reviewer)
+
     def posteriors(self, samples: Any) -> Floats:
         """(n, K) combined posteriors, in the order of `classes_`."""
         return self._posteriors(samples)
@@ -178,12 +198,13 @@ class Ensemble(Fitted[EnsembleModel]):
         groups: Any = None,
         sample_weight: Any = None,
         foreign: Any = None,
+        reviewer: Any = None,
     ) -> Evaluation:
         """Score the decisions on the spec's test data, or on `X` and `y`; `foreign` are outliers."""
         model, outliers = self.model_, [] if foreign is None else [foreign]
         if X is not None:
-            test = model.batch(X, y, groups, sample_weight)
-        elif any(given is not None for given in (y, groups, sample_weight)):
+            test = model.batch(X, y, groups, sample_weight, reviewer)
+        elif any(given is not None for given in (y, groups, sample_weight, reviewer)):
             raise MesError("groups, labels or weights are given without samples. Give X too, or none.")
         else:
             test, outliers = model.batch_of(self.recipe.test_rows()), outliers or self.recipe.test_outliers()
@@ -197,7 +218,15 @@ class Ensemble(Fitted[EnsembleModel]):
         """For each sample: what each expert said and counted for, and why it is accepted or rejected."""
         return self._explain(samples)
 
-    def update(self, samples: Any, y: Any = None, *, groups: Any = None, sample_weight: Any = None) -> Self:
+    def update(
+        self,
+        samples: Any,
+        y: Any = None,
+        *,
+        groups: Any = None,
+        sample_weight: Any = None,
+        reviewer: Any = None,
+    ) -> Self:
         """Learn from a period in use, and bring every rule to its target on that period.
 
         No expert is trained again. Under a cascade, every expert is asked about the checked samples.
@@ -209,7 +238,7 @@ class Ensemble(Fitted[EnsembleModel]):
         y : array of shape (n,), optional
             The true labels, with None where nobody checked a sample; by default the samples' label column.
             The checked ones among the accepted must be a random share, such as `decide` marks with `audit`.
-        groups, sample_weight : arrays of shape (n,), optional
+        groups, sample_weight, reviewer : arrays of shape (n,), optional
             As for `fit`.
 
         Returns
@@ -217,7 +246,7 @@ class Ensemble(Fitted[EnsembleModel]):
         Ensemble
             A copy. Its `summary()["update"]` says what gain is expected.
         """
-        return self._update(samples, y, groups, sample_weight)
+        return self._update(samples, y, groups, sample_weight, reviewer)
 
     def bill(self) -> dict[str, Bill]:
         """What has been asked of each expert that is called, or that runs for a price.

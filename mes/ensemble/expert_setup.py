@@ -71,7 +71,7 @@ def known_classes(classes: Sequence[Any] | None, truth: Sequence[Any]) -> Classe
 
 
 def role_columns(samples: Samples, data: Data) -> list[str]:
-    roles = (samples.lookup(name) for name in (data.label, data.id, data.group, data.weight) if name)
+    roles = map(samples.lookup, data.role_columns())
     return [name for name in roles if name]
 
 

@@ -151,7 +151,9 @@ def fit_model(plan: Plan, prepared: Prepared) -> EnsembleModel:
         for name in prepared.experts:
             prepared.experts[name].answer_by_blank(panel.empty_is_answer(name))
     y = panel.truth(fitting.labels, fitting.where_label)
-    data = labelled(read_all(panel, answers), y, fitting.weight, fitting.group_codes(), panel, settings)
+    reviewed = fitting.looks and panel.reviewed(*fitting.looks)
+    outputs = read_all(panel, answers)
+    data = labelled(outputs, y, fitting.weight, fitting.group_codes(), reviewed, panel, settings)
     data = data if folds is None else dataclasses.replace(data, folds=folds)
     layout = _layout(plan, prepared)
     source = ExpertSource(fitting.samples, prepared.experts, panel.classes, layout)
@@ -236,7 +238,6 @@ def settings_for(settings: Settings, experts: dict[str, Expert], panel: Panel) -
 
 def _layout(plan: Plan, prepared: Prepared) -> Layout:
     data, samples = plan.data, prepared.fitting.samples
-    roles = Data(label=data.label, id=data.id, group=data.group, weight=data.weight)
     patterns = [
         str(e.column)
         for name, e in plan.experts.items()
@@ -244,7 +245,7 @@ def _layout(plan: Plan, prepared: Prepared) -> Layout:
     ]
     columns = _named_columns(samples, data)
     width = samples.width if isinstance(samples, Matrix) and columns is None else len(columns or ())
-    return Layout(roles, plan.sources, columns, width, patterns)
+    return Layout(data.roles(), plan.sources, columns, width, patterns)
 
 
 def _named_columns(samples: Samples, data: Data) -> list[str] | None:

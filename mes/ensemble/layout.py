@@ -36,7 +36,7 @@ class Layout:
     """The table that the model was fitted on."""
 
     roles: Data
-    """The label, id, group and weight columns."""
+    """The columns of the label, the id and the like."""
     sources: list[Source]
     columns: list[str] | None
     """The other columns, in order; None where they had no names."""
@@ -68,7 +68,7 @@ class Layout:
                 )
             return Matrix(samples.data, names=self.columns) if self.columns else samples
         if self.columns and all(map(_numbered, self.columns)) and all(map(_numbered, samples.names)):
-            usual = {*self.columns, *self.roles.options().values()}
+            usual = {*self.columns, *self.roles.role_columns()}
             if extra := [name for name in samples.names if name not in usual]:
                 raise MesError(
                     f"{samples.origin} has no header and more columns than the model was fitted on "

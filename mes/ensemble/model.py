@@ -59,17 +59,21 @@ class EnsembleModel(Model):
     def _source(self, samples: Samples, experts: dict[str, Expert]) -> ExpertSource:
         return ExpertSource(samples, experts, self.decider.panel.classes, self.layout, self.guarding)
 
-    def batch(self, samples: Any, y: Any = None, groups: Any = None, weight: Any = None) -> Batch:
+    def batch(
+        self, samples: Any, y: Any = None, groups: Any = None, weight: Any = None, reviewer: Any = None
+    ) -> Batch:
         """What is not given is read from the samples' own columns."""
         y = telling_none_from_empty(y, self.decider.matcher)
-        return self.batch_of(Dataset.of(self.read(samples), self.layout.roles, y, groups, weight))
+        return self.batch_of(Dataset.of(self.read(samples), self.layout.roles, y, groups, weight, reviewer))
 
     def batch_of(self, rows: Dataset) -> Batch:
         experts, rows = self.experts, rows.with_absent(self.decider.matcher)
         if unknown_labels(rows.labels, self.decider.panel):
             experts = ignoring_unknown_answers(experts)
         source = self._source(rows.samples, experts)
-        return Batch(source, rows.labels, rows.weight, rows.groups, rows.where_label, rows.test_share)
+        return Batch(
+            source, rows.labels, rows.weight, rows.groups, rows.where_label, rows.test_share, rows.looks
+        )
 
     def refitted(self, decider: Decider, record: Record, update: str = "") -> Self:
         if decider.cascade and self.guarding:

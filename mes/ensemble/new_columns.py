@@ -19,7 +19,7 @@ def check_new_columns(samples: Samples, experts: Mapping[str, Expert], layout: L
     """Warn of new voters and classes; and stop where an expert prefers a class that the model lacks."""
     if layout.columns is None:
         return
-    known = {folded(str(name)) for name in (*layout.columns, *layout.roles.options().values())}
+    known = {folded(str(name)) for name in (*layout.columns, *layout.roles.role_columns())}
     new = [name for name in samples.names if folded(name) not in known]
     if not new:
         return

@@ -28,6 +28,7 @@ from mes.export.tensor import Tensor, look_up, where
 from mes.facade.fitted import Fitted
 from mes.foreign import GUARDS
 from mes.reject import CANDIDATES, REJECTORS
+from mes.reviewing.rule import WorthALook
 from mes.utils.rule import Registry, Rule
 from mes.validation.open_panel import OpenPanel
 
@@ -78,6 +79,11 @@ def _refuse_unsupported(decider: Decider) -> None:
     if isinstance(decider.panel, OpenPanel):
         raise MesError(
             "cannot export a model with `classes: open`: ONNX cannot compare text. Use `mes predict`."
+        )
+    if isinstance(decider.rejector, WorthALook):
+        raise MesError(
+            "cannot export the reject rule that is learned from a `reviewer`: it has no ONNX form. Use `mes "
+            "predict`, or fit without their answers and state `costs.reviewer_error`."
         )
     if decider.cascade:
         raise MesError(

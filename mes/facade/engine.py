@@ -26,7 +26,7 @@ from mes.open_answers.matching import Matcher
 from mes.validation.absence import telling_none_from_empty, with_absent
 from mes.validation.answers import collect
 from mes.validation.detection import detect_panel
-from mes.validation.truth import code_labels, counted_rows, read_groups, read_labels, read_weights
+from mes.validation.truth import code_labels, counted_rows, read_groups, read_labels, read_looks, read_weights
 
 
 class Engine(Fitted[Model]):
@@ -99,10 +99,18 @@ class Engine(Fitted[Model]):
         if not isinstance(self.calibrate, bool):
             self.calibrate = [name for name in self.calibrate if str(name) not in dropped]
 
-    def fit(self, outputs: Any, y: Any = None, *, groups: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self,
+        outputs: Any,
+        y: Any = None,
+        *,
+        groups: Any = None,
+        sample_weight: Any = None,
+        reviewer: Any = None,
+    ) -> Self:
         """Learn the combiner, and the thresholds on out-of-fold rows. No split goes through a group."""
         settings = self._fitted_settings()
-        answers = collect(outputs, y=y, groups=groups, sample_weight=sample_weight)
+        answers = collect(outputs, y=y, groups=groups, sample_weight=sample_weight, reviewer=reviewer)
         if not answers.count:
             raise MesError("outputs has no rows. Give some labelled rows to fit on.")
         matcher = self._matcher()
@@ -116,13 +124,15 @@ class Engine(Fitted[Model]):
         panel = panel.learning_from(answers, labels)
         truth, codes = panel.truth(labels, answers.where), code_labels(labels, panel.classes, answers.where)
         coded = read_all(panel, answers, self.n_jobs)
+        looks = read_looks(reviewer, answers.count, answers.where)
+        reviewed = looks and panel.reviewed(*looks)
         rows = usable_rows(codes, weight, panel.classes, settings, answers.where)
         if settings.counts:
             rows, weight = counted_rows(weight, answers.where, rows), np.ones(len(weight))
         if rows is not None:
             coded, truth, weight = coded.take(rows), truth[rows], weight[rows]
-            group = None if group is None else group[rows]
-        data = labelled(coded, truth, weight, group, panel, settings)
+            group, reviewed = (None if own is None else own[rows] for own in (group, reviewed))
+        data = labelled(coded, truth, weight, group, reviewed, panel, settings)
         learned = labelled_rows(ArraySource(answers, panel), labels)
         record = Record(data, held=None, trained_on=False, learned=(learned,))
         self._model = Model(decider=tune(settings, panel, record), record=record)
@@ -147,13 +157,33 @@ class Engine(Fitted[Model]):
         """
         return self._decide(outputs, audit, seed)
 
+    def resolve(self, outputs: Any, *, reviewer: Any) -> Decision:
+        """The final answers, from the person's and the experts' together.
+
+        Parameters
+        ----------
+        outputs : as for `decide`
+        reviewer : array of shape (n,)
+            The person's answers, with None where they did not look.
+
+        Returns
+        -------
+        Decision
+            As from `decide` where nobody looked. Elsewhere `label` is the final answer, `reviewed` is true
+            and `rejected` false; `disputed` marks where the person contradicts a confident panel. If the
+            model has not learned how the person errs, their answer overrules it.
+        """
+        return self._resolve(outputs, reviewer)
+
     def posteriors(self, outputs: Any) -> Floats:
         """(n, K) combined posteriors, in the order of `classes_`."""
         return self._posteriors(outputs)
 
-    def evaluate(self, outputs: Any, y: Any, *, groups: Any = None, sample_weight: Any = None) -> Evaluation:
+    def evaluate(
+        self, outputs: Any, y: Any, *, groups: Any = None, sample_weight: Any = None, reviewer: Any = None
+    ) -> Evaluation:
         """Score the decisions on labelled rows that took no part in fitting."""
-        return evaluate(self.model_, [self.model_.batch(outputs, y, groups, sample_weight)])
+        return evaluate(self.model_, [self.model_.batch(outputs, y, groups, sample_weight, reviewer)])
 
     def estimate(self, outputs: Any, *, groups: Any = None, sample_weight: Any = None) -> Estimate:
         """The error rate to expect on these rows, from the posteriors alone."""
@@ -163,7 +193,9 @@ class Engine(Fitted[Model]):
         """For each row: what each expert said and counted for, and why it is accepted or rejected."""
         return self._explain(outputs)
 
-    def update(self, outputs: Any, y: Any, *, groups: Any = None, sample_weight: Any = None) -> Self:
+    def update(
+        self, outputs: Any, y: Any, *, groups: Any = None, sample_weight: Any = None, reviewer: Any = None
+    ) -> Self:
         """Learn from a period in use, and bring every rule to its target on that period.
 
         Parameters
@@ -174,7 +206,7 @@ class Engine(Fitted[Model]):
         y : array of shape (n,)
             The true labels, with None where nobody checked a row. The checked ones among the accepted rows
             must be a random share, such as `decide` marks with `audit`.
-        groups, sample_weight : arrays of shape (n,), optional
+        groups, sample_weight, reviewer : arrays of shape (n,), optional
             As for `fit`.
 
         Returns
@@ -182,7 +214,7 @@ class Engine(Fitted[Model]):
         Engine
             A copy. Its `summary()["update"]` says what gain is expected.
         """
-        return self._update(outputs, y, groups, sample_weight)
+        return self._update(outputs, y, groups, sample_weight, reviewer)
 
     def save(self, path: str | os.PathLike[str], *, rows: bool = False) -> None:
         """Write the fitted engine as one file, which `mes.load` opens.

@@ -158,6 +158,15 @@ class Fitted(ABC, Generic[AnyModel]):
         model = self.model_
         return model.decide(model.source(samples), audit=audit, seed=seed, n_jobs=self.n_jobs)
 
+    def _resolve(self, samples: Any, reviewer: Any) -> Decision:
+        batch = self.model_.batch(samples, reviewer=reviewer)
+        if batch.looks is None:
+            raise MesError(
+                "resolve needs the person's answers. Give them as `reviewer`, with None where they did not "
+                "look, or in the column that `data.reviewer` names."
+            )
+        return self.model_.decide(batch.source, n_jobs=self.n_jobs, looks=batch.looks)
+
     def _posteriors(self, samples: Any) -> Floats:
         return path.posteriors(self.model_.decider, self.model_.source(samples), self.n_jobs)
 
@@ -167,8 +176,8 @@ class Fitted(ABC, Generic[AnyModel]):
     def _explain(self, samples: Any) -> list[Explanation]:
         return explain(self.model_.decider, self.model_.source(samples))
 
-    def _update(self, samples: Any, y: Any, groups: Any, weight: Any) -> Self:
-        other, period = self._with_options({}), self.model_.batch(samples, y, groups, weight)
+    def _update(self, samples: Any, y: Any, groups: Any, weight: Any, reviewer: Any) -> Self:
+        other, period = self._with_options({}), self.model_.batch(samples, y, groups, weight, reviewer)
         with self._importing():
             other._model = updated(self.model_, other._fitted_settings(), period)
         return other

@@ -27,6 +27,8 @@ from mes.open_answers.matching import Matcher
 from mes.open_answers.validity import Validity
 from mes.outputs import Labelled, Outputs
 from mes.reject import CANDIDATES, REJECTORS
+from mes.reviewing.reviewer import Reviewer
+from mes.reviewing.rule import WorthALook
 from mes.store import archive, estimators
 from mes.store.codec import Decoder, Encoder, importable
 from mes.utils.rule import Rule, path_of
@@ -57,6 +59,8 @@ TYPES: dict[str, type] = {
     "combiner/auto/open": OpenAuto,
     "combiner/bayes/open": OpenBayes,
     "policy": Policy,
+    "reviewer": Reviewer,
+    "reject/reviewer": WorthALook,
     "free_stage": FreeStage,
     **{
         f"{r.key}/{name}": kind

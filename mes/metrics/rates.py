@@ -36,8 +36,11 @@ class Outcomes:
         np.add.at(self.accepted.ravel(), cell, weight * ~rejected)
         np.add.at(self.rejected.ravel(), cell, weight * rejected)
 
-    def measures(self, losses: Losses | None) -> dict[str, float | None]:
-        """Rates are fractions. ΔRc, ΔRe (Table 4) and Pn are percentages, as in the paper."""
+    def measures(self, losses: Losses | None, after_looks: float = 0.0) -> dict[str, float | None]:
+        """Rates are fractions. ΔRc, ΔRe (Table 4) and Pn are percentages, as in the paper.
+
+        `after_looks` is what the rejected rows lose in all, beyond what `losses` says of a reject.
+        """
         forced = self.accepted + self.rejected
         total, off = forced.sum(), ~np.eye(len(forced), forced.shape[1], dtype=bool)
         wrong = self.accepted[off].sum()
@@ -50,16 +53,18 @@ class Outcomes:
             "delta_recognition": _ratio(100 * self.rejected.trace(), forced.trace()),
             "delta_error": _ratio(100 * self.rejected[off].sum(), forced[off].sum()),
         }
-        return rates | (dict.fromkeys(_COST_MEASURES) if losses is None else self._cost_measures(losses))
+        if losses is None:
+            return rates | dict.fromkeys(_COST_MEASURES)
+        return rates | self._cost_measures(losses, after_looks)
 
-    def _cost_measures(self, losses: Losses) -> dict[str, float | None]:
+    def _cost_measures(self, losses: Losses, after_looks: float) -> dict[str, float | None]:
         forced = self.accepted + self.rejected
         y, label = np.nonzero(forced)
         deciding, rejecting = losses.of(np.where(y == forced.shape[1], UNKNOWN, y), label)
         accepted, rejected = self.accepted[y, label], self.rejected[y, label]
         saving = deciding - rejecting
-        gain = rejected @ saving  # P, eq. 7
+        gain = rejected @ saving - after_looks  # P, eq. 7
         ideal = (accepted + rejected) @ np.maximum(saving, 0)
-        paid = accepted @ deciding + rejected @ rejecting
+        paid = accepted @ deciding + rejected @ rejecting + after_looks
         costs = (_ratio(cost, forced.sum()) for cost in (paid, (accepted + rejected) @ deciding, gain))
         return dict(zip(_COST_MEASURES, (*costs, _ratio(100 * gain, ideal)), strict=True))

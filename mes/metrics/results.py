@@ -102,6 +102,9 @@ class Evaluation(Result):
     any_expert_right: float | None = None
     cascade: dict[str, Any] | None = None
     """Whom it asked and what that cost, beside asking all the experts and the best fixed set."""
+    review: dict[str, Any] | None = dataclasses.field(default=None, kw_only=True)
+    """The whole system with the person's errors, beside the model alone, the person alone and a perfect
+    person. None where there are neither costs nor anything known of the person."""
     audit: dict[str, Any] | None = None
     """Where only some rows have labels, or under a guarantee: an interval for `accepted_error`."""
     drift: list[str] = dataclasses.field(default_factory=list)

@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from mes.arrays import Array, Bools, Floats, Ints
+from mes.classes import UNKNOWN
 from mes.open_answers.consensus import Merger
 from mes.open_answers.facts import Facts, facts_of, nearest_entries
 from mes.open_answers.known import KnownList
@@ -99,6 +100,15 @@ class OpenAnswers:
         if decided is not None:
             codes = np.where(hits[decided, np.arange(len(truth))], decided, codes)
         return np.where(truth == "", len(hits), codes)
+
+    def reviewer_codes(self, said: Array, truth: Array | None, y: Ints | None) -> Ints:
+        """As `Outputs.reviewer_codes`, from keys."""
+        codes = self.codes_of(said)
+        if truth is None or y is None:
+            return codes
+        is_right = _are_accepted(said[None], truth)[0] & (said != "")
+        is_new = codes == len(self.class_keys) - 1
+        return np.where(is_right, y, np.where(is_new, UNKNOWN, codes))
 
     def with_rare_answers(self, votes: Ints, truth: Array) -> Ints:
         """(M, n) votes for scoring the experts: an answer that has no class is still right or wrong."""

@@ -7,6 +7,7 @@ from mes.metrics.results import Estimate, Evaluation
 from mes.presentation import verdicts
 from mes.presentation.formatting import cost, counted, percent, quoted
 from mes.presentation.recommendation import recommend
+from mes.presentation.review import describe_review
 from mes.presentation.selection import accuracies
 
 _FEW_ERRORS, _FEW_SAMPLES, _SMALL_TEST = 30, 10, 300
@@ -23,7 +24,7 @@ def conclude(result: Evaluation | Estimate | Comparison) -> Conclusion:
         return Conclusion(*recommend(result))
     if isinstance(result, Estimate):
         return _estimated(result)
-    parts = _against_the_best, _class_costs, _any_expert, _rejecting, _cascade, _lists, _foreigners
+    parts = _against_the_best, _class_costs, _any_expert, _rejecting, _review, _cascade, _lists, _foreigners
     paragraphs = (part(result) for part in parts)
     return Conclusion(" ".join([_outcome(result), *_alarms(result)]), [text for text in paragraphs if text])
 
@@ -111,6 +112,11 @@ def _rejecting(result: Evaluation) -> str:
     if verdicts.rejects_are_unchecked(result):
         return "No rejected sample has a true label, so nothing shows whether rejecting pays."
     return " ".join(filter(None, (_caught(result), _paid(result), _roughness(result))))
+
+
+def _review(result: Evaluation) -> str:
+    unchecked = verdicts.rejects_are_unchecked(result)
+    return "" if unchecked else describe_review(result.review, result.reject_rate)
 
 
 def _caught(result: Evaluation) -> str:

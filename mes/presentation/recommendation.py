@@ -2,6 +2,7 @@
 
 from mes.comparison.results import Comparison, Entry
 from mes.presentation.formatting import cost, counted, percent, prices, quoted
+from mes.presentation.review import describe_review
 from mes.presentation.selection import best_per_combiner, single_experts
 from mes.presentation.verdicts import ROUNDING
 
@@ -20,7 +21,8 @@ def recommend(result: Comparison) -> tuple[str, list[str]]:
     )
     if expert:
         ranked += _alone(expert) + _more_accurate(result)
-    return headline, [ranked, _tested(result)]
+    paragraphs = ranked, describe_review(result.review, own.reject_rate), _tested(result)
+    return headline, [text for text in paragraphs if text]
 
 
 def _is_cheaper(entry: Entry, other: Entry) -> bool:

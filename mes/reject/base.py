@@ -33,12 +33,15 @@ class Trial:
     calibrated: bool
     """Whether the combiner fits its posteriors to be probabilities."""
     groups: Ints | None = None
+    reviewer: Ints | None = None
+    """The person's answers, as `Outputs.reviewer_codes`."""
+    recent: Bools | None = None
+    """After an update, the rows of its period."""
 
     def take(self, rows: Ints) -> Self:
-        groups = None if self.groups is None else self.groups[rows]
-        return replace(
-            self, belief=self.belief.take(rows), y=self.y[rows], weight=self.weight[rows], groups=groups
-        )
+        columns = {name: getattr(self, name) for name in ("y", "weight", "groups", "reviewer", "recent")}
+        taken = {name: values[rows] for name, values in columns.items() if values is not None}
+        return replace(self, belief=self.belief.take(rows), **taken)
 
     def units(self, rows: Ints | slice = slice(None)) -> Units:
         """The independent units among these rows."""

@@ -22,7 +22,8 @@ from mes.utils.folds import hold_out
 from mes.utils.rule import resolve, under
 from mes.validation.absence import with_absent
 from mes.validation.alignment import check_alignment
-from mes.validation.truth import counted_rows, read_groups, read_labels, read_weights
+from mes.validation.answers import cut
+from mes.validation.truth import Looks, counted_rows, read_groups, read_labels, read_weights
 
 
 @dataclass(frozen=True)
@@ -39,12 +40,22 @@ class Dataset:
     """Where the labels were read from, if from the samples."""
     has_truth: bool = False
     """Whether there is a column of true labels, however many of them are empty."""
+    reviewer: Categories | None = None
+    reviewer_column: str | None = None
 
     def __len__(self) -> int:
         return len(self.samples)
 
     @classmethod
-    def of(cls, samples: Samples, data: Data, y: Any = None, groups: Any = None, weight: Any = None) -> Self:
+    def of(
+        cls,
+        samples: Samples,
+        data: Data,
+        y: Any = None,
+        groups: Any = None,
+        weight: Any = None,
+        reviewer: Any = None,
+    ) -> Self:
         """What is not given is read from the column that `data` names for it, where the samples have one."""
 
         def column(name: str | None) -> str | None:
@@ -57,13 +68,30 @@ class Dataset:
             groups = samples.categories(found)
         if weight is None and (found := column(data.weight)):
             weight = samples.numbers([found])[:, 0]
-        check_alignment(
-            {"X": getattr(samples, "data", None), "y": y, "groups": groups, "sample_weight": weight}
-        )
+        if reviewer_column := column(data.reviewer) if reviewer is None else None:
+            reviewer = samples.categories(reviewer_column)
+        given = {"y": y, "groups": groups, "sample_weight": weight, "reviewer": reviewer}
+        check_alignment({"X": getattr(samples, "data", None), **given})
         labels, dtype = read_labels(y, len(samples))
         named = None if groups is None else read_labels(groups, len(samples), "groups")[0]
         weight = read_weights(weight, len(samples), samples.where)
-        return cls(samples, labels, weight, named, dtype, label_column=label_column, has_truth=y is not None)
+        return cls(
+            samples,
+            labels,
+            weight,
+            named,
+            dtype,
+            label_column=label_column,
+            has_truth=y is not None,
+            reviewer=None if reviewer is None else read_labels(reviewer, len(samples), "reviewer")[0],
+            reviewer_column=reviewer_column,
+        )
+
+    @property
+    def looks(self) -> Looks | None:
+        return self.reviewer and Looks(
+            self.reviewer, lambda row: self.samples.where(row, self.reviewer_column)
+        )
 
     def with_absent(self, matcher: Matcher | None) -> Self:
         """With the labels that say by an empty cell that there is no such field spelt out."""
@@ -77,10 +105,10 @@ class Dataset:
         return read_groups(self.groups, len(self), self.samples.where)
 
     def take(self, rows: Ints) -> Self:
-        groups = self.groups and Categories(self.groups.values, self.groups.codes[rows])
+        groups, reviewer = (own and cut(own, rows) for own in (self.groups, self.reviewer))
         labels = occurring(Categories(self.labels.values, self.labels.codes[rows]))
         samples, weight = self.samples.take(rows), self.weight[rows]
-        return replace(self, samples=samples, labels=labels, weight=weight, groups=groups)
+        return replace(self, samples=samples, labels=labels, weight=weight, groups=groups, reviewer=reviewer)
 
     def counted(self, data: Data) -> Self:
         """Where the weights are counts, each row that many times."""
@@ -167,7 +195,11 @@ class Tables:
 
     @cached_property
     def _split(self) -> tuple[Dataset, Dataset | None]:
-        whole = self._load() if self.data.loader else self._dataset("train", "label", "id", "group", "weight")
+        whole = (
+            self._load()
+            if self.data.loader
+            else self._dataset("train", "label", "id", "group", "weight", "reviewer")
+        )
         if whole is None:
             raise OptionError(
                 "give train, a table of samples, or a loader; or pass the samples to fit.", "data"

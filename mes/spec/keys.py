@@ -10,6 +10,7 @@ from mes.utils.rule import Rule, construct, option, under
 
 Tables = str | dict[str, Any] | list[str | dict[str, Any]] | None
 TABLE_KEYS = ("train", "calibration", "test", "foreign", "foreign_test")
+_ROLES = ("label", "id", "group", "weight", "reviewer")
 
 
 class Data(Rule):
@@ -32,6 +33,10 @@ class Data(Rule):
     id: str | None = option(default=None, doc="The column that joins tables and is copied to predictions.")
     group: str | None = option(default=None, doc="A column, such as the writer, that no split goes through.")
     weight: str | None = option(default=None, doc="A column of weights: how much each row matters.")
+    reviewer: str | None = option(
+        default=None,
+        doc="The column of answers by the person who gets the rejects, empty where they did not look.",
+    )
     counts: bool = option(
         default=False, doc="Read a weight as a number of equal, independent rows, which adds evidence."
     )
@@ -41,8 +46,22 @@ class Data(Rule):
         for one, other in (("train", "loader"), ("test", "test_size")):
             if getattr(self, one) is not None and getattr(self, other) is not None:
                 raise OptionError(f"give {one} or {other}, not both.", other)
+        if self.reviewer is not None and self.reviewer == self.label:
+            raise OptionError(
+                "is the column of true labels, which cannot show the person's errors. Name the column of "
+                "their own answers, or state `costs.reviewer_error`.",
+                "reviewer",
+            )
         for key in TABLE_KEYS:
             self.sources(key, Path())
+
+    def roles(self) -> "Data":
+        """The columns' roles alone, which is what a model keeps."""
+        return Data(**{role: getattr(self, role) for role in _ROLES})
+
+    def role_columns(self) -> list[str]:
+        """The columns that are no expert's answers and no features."""
+        return [name for role in _ROLES if (name := getattr(self, role))]
 
     def sources(self, key: str, folder: Path) -> list[Source]:
         """The tables under one of `TABLE_KEYS`, with their paths taken from `folder`."""

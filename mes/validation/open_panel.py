@@ -110,6 +110,9 @@ class OpenPanel(Panel):
             first = np.where(more == "", first, first + OR + more)
         return first
 
+    def reviewed(self, answers: Categories, where: Where) -> Array:
+        return self._read_column(answers, TRUTH, lambda row: f"{where(row)}, the reviewer's answer")[1]
+
     def silence(self, count: int) -> Outputs:
         texts, keys = np.full((2, len(self.names), count), "", object)
         return self._coded(texts, keys, np.full(texts.shape, np.nan))

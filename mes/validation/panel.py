@@ -75,6 +75,16 @@ class Panel:
         refuse_accepted_answers(labels, where)
         return code_labels(labels, self.classes, where)
 
+    def reviewed(self, answers: Categories, where: Where) -> Array:
+        """The person's answers in the form that `Outputs.reviewer_codes` takes."""
+        return self.classes.encode(
+            answers,
+            lambda at, value: MesError(
+                f"{where(at[0])}: the reviewer's answer {value!r} is not one of the classes "
+                f"{listing(self.classes.names)}. Correct it, or leave it empty where they did not look."
+            ),
+        )
+
     def learning_from(self, answers: Answers, labels: Categories) -> Self:
         """The panel, with what the fitting rows show of how each expert writes open answers."""
         return self

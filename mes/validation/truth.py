@@ -1,6 +1,6 @@
 """True labels, weights and groups, checked and coded."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,6 +54,17 @@ def refuse_accepted_answers(labels: Categories, where: Where) -> None:
             f"{where(int(rows[0]))}: the truth lists several accepted answers, which needs `classes: open`. "
             "If together they are one class, read the column as `all`, under the table's `nested`."
         )
+
+
+class Looks(NamedTuple):
+    """The answers of the person who looks at samples, empty where they did not."""
+
+    answers: Categories
+    where: Where
+
+
+def read_looks(reviewer: Any, count: int, where: Where) -> Looks | None:
+    return None if reviewer is None else Looks(read_labels(reviewer, count, "reviewer")[0], where)
 
 
 def code_labels(labels: Categories, classes: Classes, where: Where) -> Ints:

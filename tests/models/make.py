@@ -119,6 +119,14 @@ def engine(**options):
     return mes.Engine(costs=COSTS, missing="?", **options).fit(outputs(known), known["truth"])
 
 
+def reviewed():
+    known = table(80, 0)
+    person = np.where(np.arange(80) % 7, known["truth"], known["ocr"])
+    return mes.Ensemble(RECORDED, costs={"reject": 0.5, "error": 18}).fit(
+        known, known["truth"], reviewer=person
+    )
+
+
 def updated(**options):
     """After a period in which one expert guesses, and of which the rejects and a third were checked."""
     model, period = ensemble(combiner="auto", **options), table(400, 3)
@@ -136,6 +144,7 @@ def makers(folder):
         "engine_with_rows": lambda: engine(combiner="auto"),
         "updated_cascade": lambda: updated(experts=PRICED, budget=0.2, foreign="auto"),
         "updated": updated,
+        "reviewer": reviewed,
         "updated_guarantee": lambda: updated(reject={"rule": "guarantee", "max_error": 0.3}),
         "retuned_guard": lambda: ensemble(foreign="threshold").retune(combiner="mean"),
         "retuned_guard_on_features": lambda: ensemble(foreign="auto").retune(combiner="mean"),

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from mes.cli.show.evaluation import show_review
 from mes.cli.show.opening import show_conclusion
 from mes.cli.terminal import figure, say, say_verbatim, show_table
 from mes.comparison.results import Comparison, Entry
@@ -14,6 +15,7 @@ def show_comparison(result: Comparison, every_operator: bool, details: bool) -> 
     scope = "" if every_operator else "; each combiner with its best operator (--all shows every one)"
     say(f"Ranked on {result.n:,} out-of-fold rows{scope}.\n")
     _show_ranking(entries, bool(result.n_test))
+    show_review(result.review)
     if details:
         _show_paper_measures(entries)
     for name, reason in result.skipped.items():

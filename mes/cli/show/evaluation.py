@@ -7,7 +7,7 @@ from mes.cli.show.opening import show_cautions, show_conclusion, show_steps
 from mes.cli.terminal import figure, say, show_table
 from mes.errors import listing
 from mes.metrics.results import Estimate, Evaluation
-from mes.presentation import verdicts
+from mes.presentation import review, verdicts
 from mes.presentation.cautions import promises
 from mes.presentation.next_steps import Subject, next_steps
 from mes.presentation.selection import accuracies
@@ -50,6 +50,7 @@ def _show_estimates(result: Estimate, details: bool) -> None:
 def _show_measures(result: Evaluation, details: bool) -> None:
     _show_experts(result)
     _show_outcomes(result)
+    show_review(result.review)
     if result.cascade:
         _show_cascade(result.cascade)
     if details:
@@ -89,6 +90,11 @@ def _show_outcomes(result: Evaluation) -> None:
     )
     shown = len(header) - (result.excess_cost is None)
     show_table(header[:shown], (row[:shown] for row in rows))
+
+
+def show_review(figures: review.Review | None) -> None:
+    if rows := review.ways(figures):
+        show_table(review.HEADS, rows)
 
 
 def _show_cascade(cascade: dict[str, Any]) -> None:

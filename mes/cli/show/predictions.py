@@ -16,6 +16,10 @@ def warn_of_drift(drift: list[str]) -> None:
 def show_written(output: object, totals: dict[str, Any]) -> None:
     pending = sum(totals.get("needs", {}).values())
     say(f"Wrote {output}: {totals['n']:,} samples, {totals['rejected'] - pending:,} of them rejected.")
+    if "reviewed" in totals:
+        say(f"The reviewer has answered {totals['reviewed']:,}, and those labels are final.")
+    if totals.get("disputed"):
+        say(f"On {totals['disputed']:,} they contradict a confident panel: see `disputed`, and look again.")
     if "audit" in totals:
         say(f"{totals['audit']:,} of the accepted are marked under `audit`, for people to check.")
     if "price" in totals:

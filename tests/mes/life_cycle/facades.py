@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import mes
 from tests.mes.life_cycle.world import COSTS, columns, outputs
 
-_ARGUMENTS = {"group": "groups", "weight": "sample_weight"}
+_ARGUMENTS = {"group": "groups", "weight": "sample_weight", "reviewer": "reviewer"}
 
 
 @dataclass(frozen=True)

@@ -96,6 +96,12 @@ def _decides_silent_rows(model, decision, table):
 
 _KNOWLEDGE = {"match": "number", "known": range(100, 900), "valid": {"pattern": r"\d{3}"}, "absent": "999"}
 
+
+def _mends_errors(model, decision, table):
+    final = model.resolve(table, reviewer=table["person"])
+    assert _mean(final.label != table["truth"], table) < 0.8 * _mean(decision.label != table["truth"], table)
+
+
 FEATURES = {
     "auto": Feature("combiner", {"combiner": "auto"}),
     "silence": Feature(
@@ -128,6 +134,7 @@ FEATURES = {
     ),
     "groups": Feature(roles={"group": "writer"}),
     "weights": Feature(roles={"weight": "importance"}),
+    "reviewer": Feature(roles={"reviewer": "person"}, holds=_mends_errors),
     "guard": Feature(
         options={"foreign": {"rule": "auto", "features": ["height", "width"]}}, ensemble_only=True
     ),

@@ -33,6 +33,7 @@ def period(rows, hard, seed, open_answers=False):
         "importance": rng.uniform(0.5, 2, rows),
         "height": rng.normal(size=rows),
         "width": rng.normal(size=rows),
+        "person": answers(np.where(is_hard, 0.85, 0.97)),
     }
 
 

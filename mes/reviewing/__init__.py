@@ -1,0 +1,1 @@
+"""The person who looks at the rejected samples, and who errs too."""
