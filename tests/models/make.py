@@ -122,9 +122,8 @@ def engine(**options):
 def reviewed():
     known = table(80, 0)
     person = np.where(np.arange(80) % 7, known["truth"], known["ocr"])
-    return mes.Ensemble(RECORDED, costs={"reject": 0.5, "error": 18}).fit(
-        known, known["truth"], reviewer=person
-    )
+    model = mes.Ensemble(RECORDED, costs={"reject": 0.5, "error": 18}, data={"label": "truth"})
+    return model.fit(known, reviewer=person)
 
 
 def updated(**options):
