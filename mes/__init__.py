@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from mes.combine import Combiner
 from mes.costs import Costs
 from mes.decision import Decision
+from mes.engine.stream import Stream
 from mes.errors import MesError, MesWarning
 from mes.facade.engine import Engine
 from mes.metrics.results import Estimate, Evaluation
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from mes.comparison import Comparison, compare
     from mes.ensemble import Ensemble, load
     from mes.foreign import Guard
+    from mes.store.archive import model_id
 
 # These bring in pyarrow or scikit-learn, which a program that only needs an Engine should not wait for.
 _LAZY = {
@@ -27,6 +29,7 @@ _LAZY = {
     "compare": "mes.comparison",
     "excess_cost_scorer": "mes.classifier",
     "load": "mes.ensemble",
+    "model_id": "mes.store.archive",
 }
 
 __all__ = [
@@ -44,9 +47,11 @@ __all__ = [
     "MesError",
     "MesWarning",
     "Rejector",
+    "Stream",
     "compare",
     "excess_cost_scorer",
     "load",
+    "model_id",
     "option",
 ]
 

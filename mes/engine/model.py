@@ -48,6 +48,10 @@ class Model:
         batch = Batch.of(ArraySource(answers, self.decider.panel), y, groups, weight, reviewer)
         return batch if y is None else replace(batch, labels=with_absent(batch.labels, self.decider.matcher))
 
+    def unlabelled(self, samples: Any, **beside: Any) -> Batch:
+        """Samples with all that deciding them and watching their drift takes, and without any truth."""
+        return self.batch(samples, **beside)
+
     def decide(
         self,
         source: AnswerSource,

@@ -116,7 +116,7 @@ def decide(
         threads = n_jobs if observer is None and _suits_threads(decider, source) else 1
         for_blocks(work_on_rest, source.count - step, step, threads)
     decider.panel.classes.flush_warnings()
-    return Decision(**columns)
+    return Decision(**columns, _classes=decider.panel.class_names, _experts=decider.panel.names)
 
 
 def _suits_threads(decider: Decider, source: AnswerSource) -> bool:

@@ -66,6 +66,10 @@ class EnsembleModel(Model):
         y = telling_none_from_empty(y, self.decider.matcher)
         return self.batch_of(Dataset.of(self.read(samples), self.layout.roles, y, groups, weight, reviewer))
 
+    def unlabelled(self, samples: Any, **beside: Any) -> Batch:
+        roles = replace(self.layout.roles, label=None, weight=None)
+        return self.batch_of(Dataset.of(self.read(samples), roles, **beside))
+
     def batch_of(self, rows: Dataset) -> Batch:
         experts, rows = self.experts, rows.with_absent(self.decider.matcher)
         if unknown_labels(rows.labels, self.decider.panel):

@@ -11,11 +11,13 @@ from mes.cascade.rule import checked_prices, prices_in_order
 from mes.combine import Combiner
 from mes.decision import Decision
 from mes.engine import path
+from mes.engine.drift import DriftMonitor
 from mes.engine.estimation import estimate
 from mes.engine.explanation import Explanation, explain
 from mes.engine.model import AnyModel
 from mes.engine.retuning import retuned
 from mes.engine.settings import Settings
+from mes.engine.stream import Stream
 from mes.engine.updating import updated
 from mes.errors import MesError, suggestion
 from mes.metrics.results import Estimate
@@ -87,6 +89,23 @@ class Fitted(ABC, Generic[AnyModel]):
     def summary(self) -> dict[str, str]:
         """Each step's rule and what it learned, in words; promises and their assumptions included."""
         return self.model_.summary()
+
+    def stream(self, *, audit: float | None = None, seed: int = 0, window: int | None = None) -> Stream:
+        """Start to decide batch after batch, with drift measured over them all.
+
+        Parameters
+        ----------
+        audit, seed
+            As for `decide`.
+        window : int, optional
+            Measure drift on about this many of the latest samples. By default it is measured on all, where
+            a long good run would hide a recent change.
+
+        Returns
+        -------
+        Stream
+        """
+        return Stream(self.model_, audit, seed, DriftMonitor(self.model_.decider, window))
 
     def retune(self, **changes: Any) -> Self:
         """Fit the rules again under other settings, on the rows that the model keeps.

@@ -159,13 +159,8 @@ class DriftTally:
         self.reference, self.sums = reference, np.zeros_like(reference["sums"])
         self.by_group, self.ungrouped = np.zeros(BUCKETS), False
 
-    def add(
-        self, outputs: Outputs, reliability: Floats, rejected: Bools, rows: Observed, stands_for: int
-    ) -> None:
-        """These rows are a random part of `stands_for` many."""
-        if not len(outputs):
-            return
-        scales, weight = self.reference["scales"], rows.weight * (stands_for / len(outputs))
+    def add(self, outputs: Outputs, reliability: Floats, rejected: Bools, rows: Observed) -> None:
+        scales, weight = self.reference["scales"], rows.weight
         indicators = *of_decisions(reliability, rejected), *of_experts(outputs, scales)
         self.sums += _sums(indicators, weight)
         if rows.groups is None:

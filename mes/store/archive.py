@@ -1,5 +1,6 @@
 """The zip file around a model: its format version, its size limit and its damage."""
 
+import hashlib
 import io
 import json
 import os
@@ -17,6 +18,7 @@ FORMAT = 3
 HEADER = "mes.json"
 MAX_BYTES = 2 << 30
 MAX_JSON_BYTES = 128 << 20
+_ID_DIGITS = 16
 _LIBRARIES = ("mes-engine", "numpy", "scikit-learn", "skops")
 _OUT_OF_MEMORY = ("memoryerror", "allocate", "bad_alloc", "out of memory", "failed to map segment")
 
@@ -71,13 +73,33 @@ def looks_like_model(path: Path) -> bool:
         return path.suffix == ".mes"
 
 
-def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, bytes]]:
-    """The header and the other members, their checksums verified."""
+def model_id(path: str | os.PathLike[str]) -> str:
+    """The id of a saved model, which follows from the file's content alone.
+
+    Parameters
+    ----------
+    path : str or path
+        The model file.
+
+    Returns
+    -------
+    str
+        The first 16 hexadecimal digits of the file's SHA-256.
+    """
+    with _opened(path) as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:_ID_DIGITS]
+
+
+def _opened(path: str | os.PathLike[str]) -> io.BufferedReader:
     try:
-        file = open(path, "rb")  # noqa: SIM115
+        return open(path, "rb")
     except OSError as error:
         raise MesError(f"cannot read {path}: {error.strerror}. Name a model that `mes fit` wrote.") from error
-    with file, load_errors(path), zipfile.ZipFile(file) as archive:
+
+
+def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """The header and the other members, their checksums verified."""
+    with _opened(path) as file, load_errors(path), zipfile.ZipFile(file) as archive:
         entries = archive.infolist()
         check_size({f"{at}/{entry.filename}": entry.file_size for at, entry in enumerate(entries)}, path)
         header = json.loads(_member(archive, archive.getinfo(HEADER)))

@@ -11,7 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from mes.columns import Lists
 from mes.errors import MesError
+from mes.samples import Categories
 from mes.system.files import atomic
 from mes.tables.cells import NUMBER, as_text, spelt, tidy
 
@@ -54,7 +56,7 @@ class Writer:
                 self.write({})
 
     def write(self, columns: Mapping[str, Any]) -> None:
-        """Add rows. Every call takes the same columns, as NumPy or Arrow arrays."""
+        """Add rows. Every call takes the same columns, as a result's own or as Arrow arrays."""
         data = pa.table({name: _array(values) for name, values in columns.items()})
         if self._schema is None:
             self._schema = data.schema
@@ -115,6 +117,11 @@ class Writer:
 
 
 def _array(values: Any) -> pa.Array:
+    if isinstance(values, Lists):
+        starts = np.concatenate(([0], values.lengths.cumsum()), dtype=np.int32)
+        return pa.ListArray.from_arrays(starts, _array(values.items))
+    if isinstance(values, Categories):
+        return pa.DictionaryArray.from_arrays(values.codes, _array(values.values))
     if not isinstance(values, pa.Array | pa.ChunkedArray):
         try:
             values = pa.array(values, from_pandas=True)
