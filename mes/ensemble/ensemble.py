@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from mes.arrays import Floats
 from mes.calling.bill import Bill
@@ -31,8 +31,10 @@ from mes.open_answers.matching import Matcher
 from mes.samples import Samples
 from mes.spec.datasets import Dataset
 from mes.spec.keys import Spec
+from mes.spec.kinds import class_of, kind_of
 from mes.spec.known import read_known
 from mes.spec.text import Document, read_text
+from mes.store import archive
 from mes.system.user_modules import forget_changed_modules, importing_from
 from mes.tables import read, with_saved_layout
 from mes.tables.in_memory import in_memory
@@ -90,6 +92,8 @@ class Ensemble(Fitted[EnsembleModel]):
         document = Document(read_text(path), path)
         home = Home(document, path.parent, trust)
         forget_changed_modules(path.parent)
+        if kind := kind_of(document.value):
+            return cast(Self, class_of(kind)._from_spec(home, n_jobs))
         with home.placed():
             ensemble = cls(**construct(Spec, document.value, "a spec").options(), n_jobs=n_jobs)
         ensemble._home = home
@@ -315,7 +319,12 @@ def _prepare_given(plan: Plan, train: Sequence[Any], calibration: Sequence[Any] 
 
 def load(path: str | os.PathLike[str], *, trust: bool = False) -> Any:
     """Open a saved Ensemble or Engine. One that needs a user's class or function opens only with `trust`."""
-    model, options, folder = saving.load(path, trust)
+    header, members = archive.read(path)
+    if "kind" in header:
+        with archive.load_errors(path):
+            kind = class_of(header["kind"])
+        return kind._from_archive(path, header, members, trust)
+    model, options, folder = saving.load(path, header, members, trust)
     panel = model.decider.panel
     options |= {"n_jobs": None, "_model": model}
     options |= (model.decider.matcher or Matcher("exact")).options()

@@ -83,7 +83,9 @@ def prepare_experts(
     `setting.samples` are the rows that the engine learns from. Only those need hold recorded answers.
     """
     label = setting.samples.lookup(data.label) if data.label else None
-    experts, owner, taken = _expanded(experts, setting, role_columns(setting.samples, data))
+    experts, owner, taken = _expanded(
+        experts, setting, [*setting.taken, *role_columns(setting.samples, data)]
+    )
     for name, expert in experts.items():
         if isinstance(expert, Recorded):
             with at_expert(owner[name]):

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from mes.adapters.base import Setting
 from mes.adapters.computed import Computed
 from mes.adapters.estimator import Estimator, Trained
 from mes.adapters.recorded import Column, Columns
+from mes.arrays import Bools, Ints
 from mes.classes import OPEN_HINT, Classes
 from mes.engine.fit_inputs import labelled, read_all, usable_rows
 from mes.engine.record import Record
@@ -59,6 +60,15 @@ class Plan:
     known_file: Any
     """The option `known`, where it names a file."""
     guard: Guard | None
+    taken: Sequence[str] = ()
+    """Columns that have a role outside this ensemble, and so are no features."""
+
+
+class Split(NamedTuple):
+    """Each row's fold, and whether it is held out for a promise."""
+
+    folds: Ints
+    held: Bools | None
 
 
 @dataclass(frozen=True)
@@ -76,6 +86,16 @@ class Prepared:
     """The plan's, with the entries of its file."""
     descriptors: dict[str, Any] = dataclasses.field(default_factory=dict)
     """Of `train`, once the experts are trained."""
+    split: Split | None = None
+    """Of `fitting`, where it is given and not drawn here."""
+
+
+class Heard(NamedTuple):
+    """What the experts said of the rows that the engine learns from."""
+
+    panel: Panel
+    layout: Layout
+    record: Record
 
 
 def _open_classes(plan: Plan) -> Classes:
@@ -112,7 +132,9 @@ def prepare(plan: Plan, train: Dataset, calibration: Dataset | None) -> Prepared
 
     train = usable(train)
     fitting = train if calibration is None else usable(calibration)
-    setting = Setting(fitting.samples, classes, [], plan.folder or Path(), plan.trust, plan.settings.seed)
+    setting = Setting(
+        fitting.samples, classes, plan.taken, plan.folder or Path(), plan.trust, plan.settings.seed
+    )
     experts, taken = prepare_experts(plan.experts, setting, train.samples, plan.data)
     if matcher and matcher.absent is not None:
         for expert in experts.values():
@@ -123,6 +145,13 @@ def prepare(plan: Plan, train: Dataset, calibration: Dataset | None) -> Prepared
 
 
 def fit_model(plan: Plan, prepared: Prepared) -> EnsembleModel:
+    panel, layout, record = hear_experts(plan, prepared)
+    decider = tune(settings_for(plan.settings, prepared.experts, panel), panel, record)
+    return EnsembleModel(experts=prepared.experts, decider=decider, layout=layout, record=record)
+
+
+def hear_experts(plan: Plan, prepared: Prepared) -> Heard:
+    """Train the experts that need it, and get every expert's honest outputs."""
     settings, fitting = plan.settings, prepared.fitting
     trained = {name: expert for name, expert in prepared.experts.items() if isinstance(expert, Trained)}
     crossed = bool(trained) and fitting is prepared.train
@@ -154,12 +183,12 @@ def fit_model(plan: Plan, prepared: Prepared) -> EnsembleModel:
     reviewed = fitting.looks and panel.reviewed(*fitting.looks)
     outputs = read_all(panel, answers)
     data = labelled(outputs, y, fitting.weight, fitting.group_codes(), reviewed, panel, settings)
+    folds, held = prepared.split or (folds, held)
     data = data if folds is None else dataclasses.replace(data, folds=folds)
     layout = _layout(plan, prepared)
     source = ExpertSource(fitting.samples, prepared.experts, panel.classes, layout)
     record = Record(data, held, crossed, learned=(labelled_rows(source, fitting.labels),))
-    decider = tune(settings_for(settings, prepared.experts, panel), panel, record)
-    return EnsembleModel(experts=prepared.experts, decider=decider, layout=layout, record=record)
+    return Heard(panel, layout, record)
 
 
 def answers_of(prepared: Prepared, name: str) -> Any:
@@ -206,10 +235,9 @@ def training_rows(plan: Plan, prepared: Prepared, crossed: bool) -> tuple[Traini
     held = folds = None
     splits = []
     if crossed:
-        if settings.reserve():
-            held = hold_out(y, groups, settings.reserve(), settings.seed)
+        folds, held = prepared.split or draw_split(y, groups, settings.reserve(), settings.cv, settings.seed)
+        if held is not None:
             known &= ~held
-        folds = assign_folds(y, groups, settings.cv or 5, settings.seed)
         splits = [
             (np.flatnonzero(known & (folds != f)), np.flatnonzero(known & (folds == f)))
             for f in np.unique(folds[known])
@@ -223,6 +251,12 @@ def training_rows(plan: Plan, prepared: Prepared, crossed: bool) -> tuple[Traini
         held,
         folds,
     )
+
+
+def draw_split(y: Ints, groups: Ints | None, reserve: float, cv: int | None, seed: int) -> Split:
+    """`reserve` is the share of the rows to hold out."""
+    held = hold_out(y, groups, reserve, seed) if reserve else None
+    return Split(assign_folds(y, groups, cv or 5, seed), held)
 
 
 def prices_of(experts: dict[str, Expert]) -> dict[str, float]:

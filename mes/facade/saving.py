@@ -19,7 +19,7 @@ from mes.combine.open_answers.bayes import OpenBayes
 from mes.combine.utils.answer_tables import AnswerTables, HitTables
 from mes.costs import Costs
 from mes.engine.decider import Decider
-from mes.engine.model import Model
+from mes.engine.model import AnyModel, Model
 from mes.engine.record import Record
 from mes.open_answers.coding import OpenAnswers
 from mes.open_answers.habits import Habits
@@ -70,26 +70,42 @@ TYPES: dict[str, type] = {
 }
 
 
-def save(
+def save(path: str | os.PathLike[str], model: Model, options: dict[str, Any]) -> None:
+    """`options` are the engine's settings as they were given."""
+    write(path, {"model": lean(model), "options": options}, TYPES, functions(model))
+
+
+def lean(model: AnyModel) -> AnyModel:
+    """The model as it is saved, with a long list of known answers in its panel alone."""
+    matcher = model.decider.matcher
+    return sharing_matcher(model, matcher.knowing(None)) if matcher else model
+
+
+def write(
     path: str | os.PathLike[str],
-    model: Model,
-    options: dict[str, Any],
-    types: Mapping[str, type] = TYPES,
-    more_functions: Sequence[Any] = (),
+    body: Mapping[str, Any],
+    types: Mapping[str, type],
+    called: Sequence[Any],
     folder: Path | None = None,
+    names_code: bool = False,
+    **header: Any,
 ) -> None:
-    """`options` are the engine's settings as they were given. An ensemble has more types and functions."""
-    named = [importable(function) for function in (*functions(model), *more_functions)]
-    if matcher := model.decider.matcher:  # a long list is saved once, in the panel
-        model = sharing_matcher(model, matcher.knowing(None))
+    """`called` are the user's functions that deciding calls, and `folder` holds their modules.
+
+    Settings that `names_code` need that folder too, when the model is retuned.
+    """
+    named = [importable(function) for function in called]
     encoder = Encoder(types)
-    body = {"model": encoder.encode(model), "options": encoder.encode(options)}
-    needs = sorted({*encoder.needs, *named})
-    header: dict[str, Any] = {"needs": needs}
-    has_code = needs or getattr(model.decider.rejector, "performance", None)
-    if has_code and folder and Path(path).resolve().anchor == folder.resolve().anchor:
+    text = json.dumps({key: encoder.encode(part) for key, part in body.items()}, allow_nan=False)
+    header["needs"] = needs = sorted({*encoder.needs, *named})
+    if (needs or names_code) and folder and Path(path).resolve().anchor == folder.resolve().anchor:
         header["modules"] = os.path.relpath(folder.resolve(), Path(path).resolve().parent)
-    archive.write(path, header, {BODY: json.dumps(body, allow_nan=False).encode(), **encoder.members})
+    archive.write(path, header, {BODY: text.encode(), **encoder.members})
+
+
+def names_code(model: Model) -> bool:
+    """Whether its reject rule was fitted with a function of the user's."""
+    return bool(getattr(model.decider.rejector, "performance", None))
 
 
 def decode(
@@ -98,7 +114,7 @@ def decode(
     members: dict[str, bytes],
     types: Mapping[str, type],
     trust: bool,
-) -> tuple[Model | Decider, dict[str, Any]]:
+) -> tuple[Any, dict[str, Any]]:
     """The model and its options as they were saved. Without `trust`, none of the user's code is imported."""
     body, decoder = json.loads(members[BODY]), Decoder(types, members)
     # The header's list is for people. What counts is what the body would really import.
@@ -108,7 +124,7 @@ def decode(
     return decoder.decode(body["model"]), decoder.decode(body["options"])
 
 
-def sharing_matcher(model: Model, matcher: Matcher) -> Model:
+def sharing_matcher(model: AnyModel, matcher: Matcher) -> AnyModel:
     """The model whose kept rows, coded as they are, refer to this matcher."""
 
     def shared(outputs: Outputs) -> Outputs:

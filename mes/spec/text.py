@@ -11,6 +11,7 @@ from typing import Any
 import yaml
 
 from mes.errors import MesError
+from mes.spec.kinds import KINDS
 from mes.system.files import marked_encoding
 
 MAX_BYTES = 1 << 20
@@ -153,8 +154,16 @@ class Document:
         return merged | own
 
 
+def _in_own_spec(key: Key) -> Key:
+    """A key without the way to the entry that it lies in, where that entry takes a spec's keys."""
+    return key[2:] if key and key[0] in KINDS else key
+
+
 def _holds_names(key: Key, name: str) -> bool:
     """Whether the entry `name` of the mapping at `key` holds names of classes or columns."""
+    if len(key) == 1 and key[0] in KINDS:
+        return False
+    key = _in_own_spec(key)
     # An expert or a class may itself be called `label`; a rule's `confidence` is a number.
     by_class_or_expert = key in (("experts",), ("costs", "reject")) or {"matrix", "priors", "weights"} & set(
         key
@@ -164,6 +173,7 @@ def _holds_names(key: Key, name: str) -> bool:
 
 def _in_params(key: Key) -> bool:
     """Whether a key lies among an estimator's parameters. An expert may itself be called `params`."""
+    key = _in_own_spec(key)
     return "params" in key[2 if key[:1] == ("experts",) else 0 :] or "steps" in key[1:]
 
 
