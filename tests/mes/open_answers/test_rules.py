@@ -136,6 +136,12 @@ def test_an_answer_may_have_five_thousand_characters():
     assert fitted_auto().decide(by_expert(("x" * 5000,) * 4)).label[0] == "x" * 5000
 
 
+def test_long_answers_that_differ_only_at_their_ends_are_different():
+    one, other = ("word " * 990 + end for end in ("one", "other"))
+    decision = fitted_auto().decide(by_expert((one, other, other, other)))
+    assert decision.answers[0, :2].tolist() == [other, one]
+
+
 def test_longer_answers_count_as_none_with_one_warning():
     rows = [("a",) * 4] + [("a", "x" * 5001, "x" * 5001, None)] * 6000  # more than one block
     with pytest.warns(mes.MesWarning, match=r"5,000 characters.*12,000.*'e1', row 1\b.*extract") as caught:
