@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench reference
+.PHONY: demo test test-pretrained lint bench reference
 
 demo: .venv/.installed
 	$(BIN)/mes evaluate configs/digits.yaml
@@ -10,6 +10,10 @@ demo: .venv/.installed
 # The tests run in one process a core, so BLAS gets one thread in each.
 test: lint
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto
+
+# These need PyTorch and download about 500 MB of models, so they have an environment of their own.
+test-pretrained: .venv-pretrained/.installed
+	.venv-pretrained/bin/pytest -q -m pretrained tests/mes/adapters/test_huggingface.py tests/journeys/test_services.py
 
 lint: .venv/.developing
 	$(BIN)/ruff check .
@@ -35,3 +39,9 @@ $(BIN)/pip:
 .venv/.developing: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@ .venv/.installed
+
+.venv-pretrained/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv-pretrained
+	.venv-pretrained/bin/pip install --quiet torch==2.13.0
+	.venv-pretrained/bin/pip install --quiet --editable ".[chat,huggingface]" pytest sentence-transformers
+	touch $@

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mes.adapters import EXPERTS
 from mes.adapters.base import Expert
+from mes.adapters.chat.settings import ChatSettings
 from mes.adapters.computed import Computed
 from mes.calling.options import CallOptions
 from mes.costs import Costs
@@ -59,6 +60,7 @@ def page():
     shared_keys = {*declared(Computed), *declared(CallOptions)}
     for key, kind in EXPERTS.items():
         parts += [f"\n### With `{key}`\n\n{purpose(kind)}\n", table(kind, shared_keys)]
+        parts += [table(ChatSettings)] * (key == "chat")
     for registry in REGISTRIES:
         shared = declared(registry.base)
         parts += [

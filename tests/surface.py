@@ -13,6 +13,8 @@ import mes.foreign.generators
 import mes.metrics.foreign
 import mes.report
 from mes.adapters import EXPERTS
+from mes.adapters.chat.settings import ChatSettings
+from mes.calling.bill import Bill
 from mes.cli import app
 from mes.comparison.results import Entry, Standing
 from mes.decision import REASONS
@@ -73,12 +75,14 @@ def _python():
             if isinstance(thing, type):
                 yield from _members(name, thing)
     yield from (f"Roc.{name}" for name in mes.metrics.foreign.Roc._fields)
+    yield from (f"Bill.{name}" for name in Bill._fields)
     for kind in (Details, Entry, Standing, Outputs, Labelled, Belief, Trial, Seen, Lesson):
         yield from (f"{kind.__name__}.{field.name}" for field in dataclasses.fields(kind))
 
 
 def _spec():
     kinds = {"spec": Spec, "data": Data, "table": Source, "costs": mes.Costs}
+    kinds |= {"chat": ChatSettings}
     kinds |= {f"expert {key}": kind for key, kind in EXPERTS.items()}
     kinds |= {
         f"{registry.key} {name}": rule for registry in REGISTRIES for name, rule in registry.rules.items()

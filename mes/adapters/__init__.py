@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from mes.adapters.base import Expert
+from mes.adapters.chat.expert import Chat
 from mes.adapters.computed import Computed
 from mes.adapters.estimator import Prefitted, Trained, is_fitted
 from mes.adapters.function import Function
+from mes.adapters.huggingface import HuggingFace
 from mes.adapters.onnx import Onnx
 from mes.adapters.recorded import Column, Columns, Recorded
 from mes.errors import OptionError, listing, suggestion
@@ -19,6 +21,8 @@ EXPERTS: dict[str, type[Expert]] = {
     "columns": Columns,
     "callable": Function,
     "onnx": Onnx,
+    "chat": Chat,
+    "huggingface": HuggingFace,
 }
 
 

@@ -37,14 +37,14 @@ class Called(Computed, CallOptions):
     """By option, where a relative path leads. In a model file these start at the file's own folder."""
 
     def prepare(self, setting: Setting) -> None:
-        for key in self.path_options(setting):
+        for key in self.path_options():
             if not (path := Path(getattr(self, key)).expanduser()).is_absolute():
-                self.paths_ = self.paths_ | {key: os.path.abspath(setting.folder / path)}
+                self.paths_ = self.paths_ | {key: os.path.normpath(setting.folder.resolve() / path)}
         if self.cache is not None and self.path("cache").is_dir():
             raise OptionError("is a folder. Name a file, such as answers.db.", "cache")
         super().prepare(setting)
 
-    def path_options(self, setting: Setting) -> list[str]:
+    def path_options(self) -> list[str]:
         """The options that name a file or a folder."""
         return [] if self.cache is None else ["cache"]
 
@@ -57,10 +57,12 @@ class Called(Computed, CallOptions):
         return other
 
     def new_caller(self) -> Caller:
+        return Caller(self.limits(), None if self.cache is None else self.path("cache"))
+
+    def limits(self) -> Limits:
         stated = {key: getattr(self, key) for key in ("batch", "workers", "timeout", "retries")}
         given = {key: value for key, value in stated.items() if value is not None}
-        limits = dataclasses.replace(self.usual_limits(), **given, may_be_remote=True)
-        return Caller(limits, None if self.cache is None else self.path("cache"))
+        return dataclasses.replace(self.usual_limits(), **given, may_be_remote=True)
 
     @abstractmethod
     def usual_limits(self) -> Limits:

@@ -26,7 +26,7 @@ def check_pattern(pattern: str) -> None:
 def extracted(replies: Categories, pattern: str, keeps: Callable[[Any], bool]) -> Categories:
     """Each reply's answer, or None where the pattern finds none. What `keeps` is true of is no reply."""
     compiled = re.compile(pattern)
-    answers = [reply if keeps(reply) else _last_match(compiled, cell_text(reply)) for reply in replies.values]
+    answers = [reply if keeps(reply) else last_match(compiled, cell_text(reply)) for reply in replies.values]
     counts = np.bincount(replies.codes[replies.codes >= 0], minlength=len(answers))
     missed = [at for at, answer in enumerate(answers) if answer is None and counts[at]]
     if counts[missed].sum() >= max(_FEWEST_MISSES, _MANY_MISSES * counts.sum()):
@@ -47,7 +47,7 @@ def bare(answer: str) -> str:
     return unwrapped(answer).strip(_BRACKETS)
 
 
-def _last_match(pattern: re.Pattern[str], reply: str) -> str | None:
+def last_match(pattern: re.Pattern[str], reply: str) -> str | None:
     """The first group that took part, or the whole match. A reply that reasons gives its answer last."""
     matches = list(pattern.finditer(reply))
     for match in reversed(matches):

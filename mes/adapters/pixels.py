@@ -25,6 +25,14 @@ def decode(path: Path | None, shape: tuple[int, ...]) -> Array:
     return np.broadcast_to(values.reshape(height, width, -1), shape)
 
 
+def picture(path: Path) -> Any:
+    """The whole image as Pillow's, in RGB, for a model that prepares it itself."""
+    image = _open(path)
+    if image.mode == "F":
+        image = image.point(lambda value: value * (255 / WHITE))
+    return image.convert("RGB")
+
+
 def shape_of(path: Path | None) -> tuple[int, int, bool] | None:
     """An image's height and width, and whether it has any colour; None if it cannot be read."""
     try:

@@ -10,6 +10,7 @@ from mes.adapters import images as image_files
 from mes.adapters.columns import ColumnType, has_pandas, numbers, own_type, read_array, read_frame
 from mes.adapters.images import ImageFormat, choose_format, holds_images
 from mes.arrays import Ints
+from mes.cell_values import cell_text
 from mes.errors import MesError, OptionError
 from mes.samples import Samples
 from mes.tables.in_memory import InMemory, Matrix, is_pandas
@@ -162,6 +163,12 @@ def _image_column(samples: Samples, features: list[str], taken: Sequence[str], e
     if isinstance(samples, Matrix) and (samples.width != 1 or samples.data.dtype.kind not in "OU"):
         return None
     return next((n for n in features or taken if holds_images(samples, n, existing or not features)), None)
+
+
+def as_texts(samples: Samples, name: str) -> Any:
+    """A column as its source spells it, so that 007 stays 007. An empty cell is ""."""
+    values, codes = samples.categories(samples.find(name))
+    return np.array([*map(cell_text, values), ""], object)[codes]
 
 
 def _text(samples: Samples, name: str) -> Any:

@@ -26,7 +26,7 @@ class CallOptions(Rule):
         default=None,
         ge=1,
         doc="The most rows in one call. By default a function gets all at once, or one if it has any of "
-        "these keys, and `huggingface` gets 16. `chat` always sends one.",
+        "these keys. `huggingface` gets one by default, and `chat` always.",
     )
     workers: int | None = option(
         default=None, ge=1, le=_MOST_WORKERS, doc="How many calls may be under way at once; by default one."

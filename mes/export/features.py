@@ -98,7 +98,7 @@ def _convert(name: str, expert: Estimator | Onnx, width: int) -> tuple[list[Stag
 
 def _exportable(name: str, expert: Expert) -> Estimator | Onnx:
     if not isinstance(expert, Estimator | Onnx):
-        raise MesError(f"cannot export expert {name!r}: {expert.describe()} is Python code. {_REMEDY}")
+        raise MesError(f"cannot export expert {name!r}: {expert.describe()} is called from Python. {_REMEDY}")
     if expert.view_.images:
         raise MesError(f"cannot export expert {name!r}: a graph cannot open image files. {_REMEDY}")
     if expert.view_.text:

@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from mes.adapters import EXPERTS
+from mes.adapters.chat.settings import ChatSettings
 from mes.cascade import CASCADES
 from mes.combine import COMBINERS
 from mes.costs import Costs
@@ -53,7 +54,9 @@ def _rules(registry: Registry[Any]) -> dict[str, Any]:
 def schema() -> dict[str, Any]:
     table = {"anyOf": [{"type": "string"}, {"$ref": "#/$defs/table"}]}
     tables = {"anyOf": [table, {"type": "array", "items": table}, _NULL]}
-    expert = {"anyOf": [*map(_object, EXPERTS.values()), _DOTTED]}
+    kinds = {key: _object(kind) for key, kind in EXPERTS.items()}
+    kinds["chat"]["properties"]["chat"] = _object(ChatSettings)
+    expert = {"anyOf": [*kinds.values(), _DOTTED]}
     spec = _object(
         Spec,
         data=_object(Data, **dict.fromkeys(TABLE_KEYS, tables)),

@@ -1,0 +1,1 @@
+"""An expert that is a chat model behind an OpenAI-compatible service."""
