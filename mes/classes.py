@@ -53,9 +53,10 @@ def categories_of(column: Any) -> Categories:
         codes = offsets if seen.all() else (seen.cumsum() - 1)[offsets]
         return Categories([low + offset for offset in np.flatnonzero(seen).tolist()], codes)
     if values.dtype == object:
-        index: dict[Any, int] = {}
+        cells = values.tolist()
         try:
-            codes = np.fromiter((index.setdefault(v, len(index)) for v in values), np.intp, len(values))
+            index = {value: place for place, value in enumerate(dict.fromkeys(cells))}
+            codes = np.fromiter(map(index.__getitem__, cells), np.intp, len(cells))
         except TypeError as error:
             raise MesError(f"a label must be one number or text ({error}). Give one a row.") from error
         found = list(map(cell_value, index))

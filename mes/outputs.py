@@ -10,6 +10,7 @@ import numpy as np
 
 from mes.arrays import Array, Bools, Floats, Ints, first_true
 from mes.classes import Classes
+from mes.context import Context, join_contexts
 from mes.open_answers.coding import OpenAnswers, code
 from mes.open_answers.matching import Matcher
 from mes.utils.folds import assign_folds
@@ -39,6 +40,8 @@ class Outputs:
     """(M, n), where not every expert was asked. One that was not gives no answer, and that is no evidence."""
     open: OpenAnswers | None = None
     """Where the answers come from no list: what each row's classes stand for. All experts give labels."""
+    context: Context | None = None
+    """What kind of sample each row is."""
 
     def __len__(self) -> int:
         return self.labels.shape[1]
@@ -57,7 +60,12 @@ class Outputs:
             along_rows(self.answered, rows),
             asked,
             self.open and self.open.take(rows),
+            self.context and self.context.take(rows),
         )
+
+    def given(self, context: Context | None) -> Self:
+        """The outputs with their rows' context, if there is one."""
+        return self if context is None else dataclasses.replace(self, context=context)
 
     def asking(self, asked: Bools) -> Self:
         """The outputs with only the (M, n) marked answers."""
@@ -66,7 +74,7 @@ class Outputs:
         hard, soft = asked[: len(self.labels)], asked[len(self.labels) :]
         labels = np.where(hard, self.labels, self.labels.dtype.type(self.n_classes))
         posteriors = np.where(soft[:, None], self.posteriors, 0.0)
-        return type(self)(self.experts, labels, posteriors, self.answered & soft, asked)
+        return type(self)(self.experts, labels, posteriors, self.answered & soft, asked, context=self.context)
 
     def only(self, keep: Bools) -> Self:
         """The outputs of the marked experts."""
@@ -74,7 +82,9 @@ class Outputs:
         names = tuple(name for name, kept in zip(self.experts, keep, strict=True) if kept)
         if self.open:
             return self._recoded(names, keep, None)
-        return type(self)(names, self.labels[hard], self.posteriors[soft], self.answered[soft])
+        return type(self)(
+            names, self.labels[hard], self.posteriors[soft], self.answered[soft], context=self.context
+        )
 
     def matched_by(self, matcher: Matcher) -> Self:
         """Open answers under a matcher that gives the same keys, and may know other entries."""
@@ -89,7 +99,7 @@ class Outputs:
         texts, keys = (np.where(shown, values[keep], "") for values in (self.open.texts, self.open.keys))
         confidence = np.where(shown, self.open.confidence[keep], np.nan)
         labels, answers = code(self.open.matcher, texts, keys, confidence, self.n_classes)
-        return type(self)(experts, labels, self.posteriors, self.answered, asked, answers)
+        return type(self)(experts, labels, self.posteriors, self.answered, asked, answers, self.context)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -101,9 +111,8 @@ class Outputs:
         asked = None if parts[0].asked is None else joined("asked")
         texts = [part.open for part in parts if part.open]
         answers = functools.reduce(OpenAnswers.followed_by, texts) if texts else None
-        return cls(
-            parts[0].experts, joined("labels"), joined("posteriors"), joined("answered"), asked, answers
-        )
+        arrays = joined("labels"), joined("posteriors"), joined("answered")
+        return cls(parts[0].experts, *arrays, asked, answers, join_contexts([part.context for part in parts]))
 
     def put(self, expert: int, rows: Ints, own: "Outputs") -> None:
         """Write in one expert's answers. Open ones are coded anew by `asking`."""

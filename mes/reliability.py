@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from mes.arrays import TIE, TINY, Bools, Floats, Ints, first_true, floored, log_normalise
+from mes.context import Context, join_contexts
 
 if TYPE_CHECKING:
     from mes.costs import Losses
@@ -75,6 +76,8 @@ class Belief:
     """The costs, where they differ by class and so bear on which class is decided."""
     exists: Bools | None = None
     """For open answers: (K, n) the classes that are not empty. The last, "none of them", never wins."""
+    context: Context | None = None
+    """What kind of sample each row is."""
 
     @cached_property
     def eligible(self) -> Bools:
@@ -119,9 +122,8 @@ class Belief:
         return dataclasses.replace(self, operator=operator)
 
     def take(self, rows: Ints) -> Self:
-        return dataclasses.replace(
-            self, **{name: getattr(self, name).take(rows, axis=-1) for name in self._arrays}
-        )
+        taken = {name: getattr(self, name).take(rows, axis=-1) for name in self._arrays}
+        return dataclasses.replace(self, **taken, context=self.context and self.context.take(rows))
 
     @property
     def _arrays(self) -> tuple[str, ...]:
@@ -133,7 +135,9 @@ class Belief:
             name: np.concatenate([getattr(part, name) for part in parts], axis=-1)
             for name in parts[0]._arrays
         }
-        return dataclasses.replace(parts[0], **joined)
+        return dataclasses.replace(
+            parts[0], **joined, context=join_contexts([part.context for part in parts])
+        )
 
 
 def top_two(support: Floats) -> tuple[Ints, Floats, Floats]:

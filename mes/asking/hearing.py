@@ -54,4 +54,5 @@ class AskEveryone:
     blocks_a_call = 1
 
     def hear(self, panel: Panel, source: AnswerSource, rows: slice, believe: Believe) -> Hearing:
-        return Hearing(panel.read(source.everyone(), rows))
+        context = source.context(panel, rows)  # first, so that a missing column costs no answers
+        return Hearing(panel.read(source.everyone(), rows).given(context))

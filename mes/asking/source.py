@@ -9,10 +9,12 @@ import numpy as np
 from mes.arrays import Bools, Floats, Ints
 from mes.asking.fingerprints import Fingerprints, hash_rows
 from mes.classes import categories_of, is_blank
+from mes.context import Context
 from mes.outputs import Outputs
 from mes.reliability import Belief
-from mes.samples import Categories
+from mes.samples import Categories, Samples
 from mes.validation.answers import Answers, ClassValues, LabelsWithConfidence, Where, cut, length
+from mes.validation.context import GivenColumns, read_context
 from mes.validation.panel import Panel
 
 
@@ -38,6 +40,16 @@ class AnswerSource(ABC):
     origin = "the input"
     guarded = False
     """Whether `margins` can find a sample foreign."""
+    samples: Samples | None = None
+    """The columns that say what kind of sample each row is, among any others."""
+    _context: Context | None = None
+
+    def context(self, panel: Panel, rows: slice = slice(None)) -> Context | None:
+        """That of some rows, as the panel reads it. It is read once."""
+        if panel.context is None:
+            return None
+        self._context = self._context or read_context(self.samples, panel.context)
+        return self._context.take(rows)
 
     @abstractmethod
     def everyone(self) -> Answers:
@@ -66,9 +78,10 @@ class AnswerSource(ABC):
 class ArraySource(AnswerSource):
     """Answers that the caller holds in memory."""
 
-    def __init__(self, answers: Answers, panel: Panel) -> None:
+    def __init__(self, answers: Answers, panel: Panel, context: Any = None) -> None:
         self._answers, self._panel = panel.arrange(answers), panel
         self.count, self.where = self._answers.count, answers.where
+        self.samples = None if context is None else GivenColumns.of(context, self.count)
 
     def everyone(self) -> Answers:
         return self._answers

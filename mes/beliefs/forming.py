@@ -34,7 +34,10 @@ def believe(
     # The silence of an expert that was not asked is no evidence.
     evidence = outputs.any_asked() if combiner.decides_silent_rows() else outputs.any_answer()
     lone = raw.posteriors[0] if len(raw.experts) == len(raw.posteriors) == 1 else np.empty((0, len(outputs)))
-    return Belief(winner, a, b, evidence, support, lone, operator, combiner.least_margin(), exists=exists)
+    margin = combiner.least_margin()
+    return Belief(
+        winner, a, b, evidence, support, lone, operator, margin, exists=exists, context=outputs.context
+    )
 
 
 def with_support(belief: Belief, support: Floats) -> Belief:

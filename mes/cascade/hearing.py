@@ -21,7 +21,7 @@ class AnswerSheet:
     def __init__(self, panel: Panel, source: AnswerSource, rows: slice, never_silent: Bools) -> None:
         self.panel, self.source = panel, source
         self._start, self._never_silent = rows.start, never_silent
-        self.outputs = panel.silence(rows.stop - rows.start)
+        self.outputs = panel.silence(rows.stop - rows.start).given(source.context(panel, rows))
         self.filled = np.zeros((len(panel.names), len(self.outputs)), bool)
         self.sent = np.zeros(self.filled.shape, np.int32)
 

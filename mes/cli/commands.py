@@ -189,6 +189,9 @@ def evaluate(
     foreign: Annotated[
         list[str] | None, Option(metavar="TABLE", help="Samples of no class; may be repeated.")
     ] = None,
+    by: Annotated[
+        str | None, Option(metavar="COLUMN", help="Also score each kind of sample in this column.")
+    ] = None,
     report: Report = None,
     details: Details = False,
     read: Read = None,
@@ -216,7 +219,7 @@ def evaluate(
     else:
         with training_on(scheduler):
             ensemble = fit_spec(subject, report, trust, jobs, to_score=not tables)
-    result = score_tables(ensemble, tables or [], foreign or [], read)
+    result = score_tables(ensemble, tables or [], foreign or [], read, by)
     show_bill(ensemble.bill())
     _write_report(result, report)
     if as_json:

@@ -12,10 +12,14 @@ from mes.tables import Table
 
 
 def score_tables(
-    ensemble: Ensemble, tables: Sequence[str], foreign: Sequence[str], options: Sequence[str] | None
+    ensemble: Ensemble,
+    tables: Sequence[str],
+    foreign: Sequence[str],
+    options: Sequence[str] | None,
+    by: str | None,
 ) -> Evaluation | Estimate:
     if not tables and not foreign:
-        return ensemble.evaluate()
+        return ensemble.evaluate(by=by)
     model = ensemble.model_
 
     def reading(arguments: Sequence[str], title: str) -> Iterator[Table]:
@@ -27,6 +31,6 @@ def score_tables(
         return (model.batch_of(with_truth(model, table)) for table in reading(tables, "Scoring"))
 
     if not foreign:
-        return evaluate_or_estimate(model, labelled)
+        return evaluate_or_estimate(model, labelled, by)
     outliers = (model.source(table) for path in foreign for table in reading([path], "Reading outliers"))
-    return evaluate(model, labelled(), outliers)
+    return evaluate(model, labelled(), outliers, by)

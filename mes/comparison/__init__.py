@@ -99,7 +99,7 @@ def _labelled_rows(data: Labelled) -> Labelled:
 
 def _coded(model: EnsembleModel, test: Batch) -> Labelled:
     panel, seed = model.decider.panel, model.record.data.seed
-    outputs = read_all(panel, test.source.everyone())
+    outputs = read_all(panel, test.source.everyone()).given(test.source.context(panel))
     truth, folds = test.scored_truth(panel), np.zeros(len(test), np.intp)
     rows = outputs, outputs.codes_of(truth), test.weight, folds, test.group_codes()
     keys, reviewed = truth if outputs.open else None, test.reviewed(panel)

@@ -12,6 +12,7 @@ import numpy as np
 from mes.arrays import Floats
 from mes.beliefs.expert_calibration import Calibrators, own_answers
 from mes.combine import COMBINERS, Combiner
+from mes.combine.context import for_context
 from mes.combine.open_answers import for_open_answers
 from mes.comparison.results import Comparison, Entry
 from mes.comparison.runs import Decided, Decisions, Run, cost_difference, decide_folds, oracle, run, standing
@@ -190,7 +191,7 @@ def _attempt(
         if data.outputs.open:
             combiner = for_open_answers(combiner, COMBINERS.name_of(combiner))
         with warnings.catch_warnings(action="ignore"):
-            return run(combiner, own, data, test, keep_support)
+            return run(for_context(combiner, data.outputs), own, data, test, keep_support)
     except MesError as error:
         return str(error)
 

@@ -9,7 +9,7 @@ from mes.arrays import Array, Floats, Ints
 from mes.asking.fingerprints import hash_labels
 from mes.asking.source import AnswerSource
 from mes.classes import UNKNOWN, occurring
-from mes.errors import listing, warn
+from mes.errors import MesError, listing, warn
 from mes.samples import Categories
 from mes.validation.answers import Where
 from mes.validation.open_panel import OpenPanel
@@ -54,6 +54,12 @@ class Batch:
 
     def scored_truth(self, panel: Panel) -> Array:
         return scored_truth(self.labels, panel, self.where_label, self.test_share)
+
+    def kinds(self, column: str) -> Categories:
+        """Each row's kind of sample, by a column of the samples or of their context."""
+        if (samples := self.source.samples) is None:
+            raise MesError(f"there is no column {column!r} to score by. Give it in `context`.")
+        return samples.categories(samples.find(column))
 
     def reviewed(self, panel: Panel) -> Array | None:
         """As `Panel.reviewed`; None without the person's answers."""

@@ -13,9 +13,11 @@ from mes.beliefs.forming import adjusted, believe
 from mes.beliefs.recalibration import Recalibration
 from mes.cascade.policy import Policy
 from mes.combine.base import Combiner, Support
+from mes.combine.context import InContext
+from mes.context import Context
 from mes.costs import Costs, Losses, losses
 from mes.decision import AMBIGUOUS, LOW_CONFIDENCE, NO_EVIDENCE
-from mes.engine.patterns import all_patterns, pattern_count
+from mes.engine.patterns import all_patterns, for_each_kind, pattern_count, pattern_of
 from mes.monitoring.drift import Reference
 from mes.open_answers.matching import Matcher
 from mes.outputs import Outputs
@@ -104,7 +106,9 @@ class Decider:
     def believe(self, outputs: Outputs) -> Belief:
         """The belief about any number of rows. No row's depends on the others, even in its last digit."""
         if not len(outputs):  # not every combiner can do without a row
-            return self.believe(self.panel.silence(1)).take(_TWICE[:0])
+            columns = self.panel.context
+            nothing = self.panel.silence(1).given(Context.empty(columns, 1) if columns else None)
+            return self.believe(nothing).take(_TWICE[:0])
         if len(outputs) == 1:
             # NumPy sums a single column in another order than several.
             return self._believe(outputs.take(_TWICE)).take(_TWICE[:1])
@@ -143,15 +147,39 @@ class Decider:
         return Verdicts(label, rejected, psi_a, psi(belief.b), reliability, reason, kept)
 
     @cached_property
-    def table(self) -> Verdicts | None:
-        """The verdict on every joint answer, where all of a few label experts are asked.
+    def _kinds(self) -> list[str] | None:
+        """The kinds of sample that some step tells apart; None where the context holds more than kinds."""
+        kinds = {kind for rule in self.selectors for kind in getattr(rule, "kinds_", ())}
+        steps = self.combiner.steps_ if isinstance(self.combiner, InContext) else None
+        if not kinds and not (steps and steps.is_used):
+            return []
+        columns = self.panel.context
+        assert columns
+        texts = list(steps.design["texts"].values()) if steps else []
+        if columns.numbers or len(columns.texts) > 1 or any(own["words"] for own in texts):
+            return None
+        return sorted(kinds.union(*(own["kinds"] for own in texts)))
 
-        Its labels are the classes' names, so that a look-up leaves nothing more to do.
-        """
-        panel, count = self.panel, len(self.panel.classes)
-        if panel.soft_kinds or self.cascade or self.is_open or pattern_count(len(panel.names), count) is None:
+    def places_in_table(self, outputs: Outputs) -> Ints:
+        """Where `table` has each row."""
+        places = pattern_of(outputs.labels, outputs.n_classes)
+        if self._kinds and (context := outputs.context):
+            places *= len(self._kinds) + 1  # one more stands for every other kind
+            places += context.places(context.columns.texts[0], self._kinds, unseen=len(self._kinds))
+        return places
+
+    @cached_property
+    def table(self) -> Verdicts | None:
+        """The verdict on every joint answer for every kind of sample, where all of a few label experts are
+        asked. Its labels are the classes' names, so that a look-up leaves nothing more to do."""
+        panel, count, kinds = self.panel, len(self.panel.classes), self._kinds
+        if panel.soft_kinds or self.cascade or self.is_open or kinds is None:
+            return None
+        if pattern_count(len(panel.names), count, len(kinds) + 1) is None:
             return None
         patterns = all_patterns(panel.order, count)
+        if panel.context:
+            patterns = for_each_kind(patterns, panel.context, kinds)
         parts = [self.judge(self.believe(patterns.take(rows))) for rows in blocks(len(patterns), panel.block)]
         table = Verdicts._make(np.concatenate(column) for column in zip(*parts, strict=True))
         return table._replace(label=panel.classes.names.take(table.label))

@@ -2,7 +2,9 @@
 
 from mes.cascade.description import describe_policy
 from mes.combine import COMBINERS
+from mes.combine.context import InContext
 from mes.engine.decider import Decider
+from mes.errors import listing
 from mes.metrics.results import Traits
 from mes.reject import CANDIDATES, REJECTORS
 
@@ -16,6 +18,7 @@ def traits_of(decider: Decider) -> Traits:
         open_answers=decider.is_open,
         costs_by_class=decider.cheapest,
         cascade=decider.cascade is not None,
+        context=decider.panel.context.names if decider.panel.context else (),
         unused_prices=decider.priced and decider.cascade is None,
     )
 
@@ -32,6 +35,13 @@ def describe(decider: Decider) -> dict[str, str]:
         lines["classes"] = "open", decider.matcher.summary()
     if decider.cascade:
         lines["cascade"] = "auto", describe_policy(decider.cascade, decider.panel.order)
+    if columns := decider.panel.context:
+        worth = (
+            decider.combiner.worth()
+            if isinstance(decider.combiner, InContext)
+            else "Only auto learns from it."
+        )
+        lines["context"] = listing(columns.names), worth
     if decider.reviewer:
         lines["reviewer"] = "one more expert", decider.reviewer.summary()
     if decider.recalibration:

@@ -17,7 +17,6 @@ from mes.engine.batch import Batch
 from mes.engine.decider import Decider
 from mes.engine.fit_inputs import with_effective_weights
 from mes.engine.path import Observer
-from mes.engine.patterns import pattern_of
 from mes.errors import MesError
 from mes.monitoring.budget import BudgetTally
 from mes.monitoring.drift import DriftTally, Observed, Reference, add_final, reference_of, watched_rows
@@ -42,7 +41,7 @@ def with_reference(decider: Decider, data: Labelled, belief: Belief, decided: Ob
     reference = _reference(decider, data, belief, decided)
     decider = replace(decider, reference=reference)
     if table := decider.table:
-        patterns = pattern_of(some.outputs.labels, len(some.classes))
+        patterns = decider.places_in_table(some.outputs)
         final = table.reliability[patterns], table.rejected[patterns]
     if final:
         add_final(reference, *final, some.weight)
@@ -131,7 +130,8 @@ class DriftMonitor:
     def __init__(self, decider: Decider, window: int | None = None) -> None:
         if window is not None and (not isinstance(window, numbers.Integral) or window < _LEAST_WINDOW):
             raise MesError(f"window must be a whole number of {_LEAST_WINDOW} or more, not {window!r}.")
-        self._names = decider.panel.order, decider.panel.class_names.tolist()
+        context = decider.reference.get("context", []) if decider.reference else []
+        self._names = decider.panel.order, decider.panel.class_names.tolist(), context
         policy = decider.cascade
         budget = (policy.prices, policy.budget) if policy and policy.budget else None
         self._new_tallies = functools.partial(_Tallies, decider.reference, budget)

@@ -70,6 +70,7 @@ def _explained(decider: Decider, decided: Decided) -> list[Explanation]:
     ranked = psi(decider.rejector.score(belief))
     unit, found = "support" if isinstance(decider.combiner, _NOT_PRODUCTS) else "log odds", []
 
+    thresholds = _thresholds(decider, belief)
     looks = _worth_of_looks(decider, belief)
 
     def of_expert(at: int, row: int) -> dict[str, Any]:
@@ -84,8 +85,9 @@ def _explained(decider: Decider, decided: Decided) -> list[Explanation]:
     for row, classes in enumerate(listed):
         experts = {name: of_expert(outputs.experts.index(name), row) for name in decider.panel.names}
         verdict = bool(verdicts.rejected[row]), REASONS[verdicts.reason[row]], float(ranked[row])
-        threshold = _threshold(decider, label[row])
-        told = Explanation(classes[label[row]], classes[second[row]], *verdict, threshold, experts, unit, "")
+        told = Explanation(
+            classes[label[row]], classes[second[row]], *verdict, thresholds[row], experts, unit, ""
+        )
         is_cheapest = decider.cheapest and label[row] != belief.winner[row]
         found.append(replace(told, sentence=_sentence(told, is_cheapest) + looks[row]))
     return found
@@ -125,11 +127,11 @@ def _worth_of_looks(decider: Decider, belief: Belief) -> list[str]:
     ]
 
 
-def _threshold(decider: Decider, label: int) -> float | None:
+def _thresholds(decider: Decider, belief: Belief) -> list[float | None]:
     rule = decider.rejector
-    if isinstance(rule, Guarantee) and rule.per_class:
-        return float(psi(np.maximum(rule.thresholds_[label], 0.0)))
-    return rule.sigma
+    if isinstance(rule, Guarantee) and rule.is_stratified:
+        return list(psi(np.maximum(rule.thresholds(belief), 0.0)).tolist())
+    return [rule.sigma] * len(belief.a)
 
 
 def _sentence(told: Explanation, cheapest: bool) -> str:

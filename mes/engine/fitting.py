@@ -29,6 +29,7 @@ from mes.cascade.rule import prices_in_order
 from mes.classes import Classes
 from mes.combine import COMBINERS
 from mes.combine.base import Combiner
+from mes.combine.context import for_context
 from mes.costs import Losses, losses
 from mes.engine.decider import Decider
 from mes.engine.drift import MOST_REHEARSED, some_rows, with_reference
@@ -104,7 +105,8 @@ def fit_steps(
     """As `train`. After an update, a cascade keeps its budget on the rows of `period`, and `recent` marks
     those of `data` that are from there."""
     settings = settings.with_reviewer() if data.has_looks() else settings
-    combiner, candidates = copy.deepcopy((settings.combiner, settings.candidates))
+    settings.check_context(panel.context)
+    combiner, candidates = copy.deepcopy((for_context(settings.combiner, data.outputs), settings.candidates))
     table = checked_losses(settings, data.classes)
     settings.check_prices(panel.names)
     rejector = settings.rejector(table, _has_labels(data))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -25,6 +25,13 @@ from mes.validation.open_panel import OpenPanel
 from mes.validation.truth import Looks
 
 
+class Told(NamedTuple):
+    """An Engine's samples: the experts' outputs, and what kind of sample each row is."""
+
+    outputs: Any
+    context: Any
+
+
 @dataclass(frozen=True, kw_only=True)
 class Model:
     """The model of an `Engine`, whose answers are arrays. That of an `Ensemble` brings its own experts."""
@@ -37,20 +44,24 @@ class Model:
 
     def source(self, samples: Any) -> AnswerSource:
         """The answers to samples, in any form that the user may give them."""
-        return ArraySource(collect(samples), self.decider.panel)
+        return self._array_source(samples)
+
+    def _array_source(self, samples: Any, **beside: Any) -> ArraySource:
+        outputs, context = samples if isinstance(samples, Told) else (samples, None)
+        return ArraySource(collect(outputs, context=context, **beside), self.decider.panel, context)
 
     def batch(
         self, samples: Any, y: Any = None, groups: Any = None, weight: Any = None, reviewer: Any = None
     ) -> Batch:
         """Samples with their true labels, groups and weights, and the person's answers."""
-        answers = collect(samples, y=y, groups=groups, sample_weight=weight, reviewer=reviewer)
+        source = self._array_source(samples, y=y, groups=groups, sample_weight=weight, reviewer=reviewer)
         y = telling_none_from_empty(y, self.decider.matcher)
-        batch = Batch.of(ArraySource(answers, self.decider.panel), y, groups, weight, reviewer)
+        batch = Batch.of(source, y, groups, weight, reviewer)
         return batch if y is None else replace(batch, labels=with_absent(batch.labels, self.decider.matcher))
 
     def unlabelled(self, samples: Any, **beside: Any) -> Batch:
         """Samples with all that deciding them and watching their drift takes, and without any truth."""
-        return self.batch(samples, **beside)
+        return self.batch(Told(samples, beside.pop("context", None)), **beside)
 
     def decide(
         self,

@@ -16,7 +16,6 @@ from mes.asking.hearing import Hearing
 from mes.asking.source import AnswerSource
 from mes.decision import FOREIGN, NO_EVIDENCE, PENDING, Decision
 from mes.engine.decider import Decider, Verdicts
-from mes.engine.patterns import pattern_of
 from mes.engine.resolution import Reviewed, resolved
 from mes.outputs import Outputs
 from mes.reliability import Belief
@@ -157,7 +156,7 @@ def _look_up(
     """As `_work_out`, by the shortcut: the table holds the end of the path for every joint answer."""
     assert decider.table is not None
     hearing = decider.policy.hear(decider.panel, source, rows, decider.believe)
-    patterns = pattern_of(hearing.outputs.labels, hearing.outputs.n_classes)
+    patterns = decider.places_in_table(hearing.outputs)
     columns = {
         name: values.take(patterns, 0, into[name][rows] if into else None, "clip")
         for name, values in _fields(decider, decider.table).items()

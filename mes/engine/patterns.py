@@ -1,19 +1,23 @@
 """The joint answers of a few label experts, numbered. A million rows hold far fewer distinct ones."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mes.arrays import Ints
+from mes.context import Context, ContextColumns
 from mes.outputs import Labelled, Outputs
 
 _MOST_PATTERNS = 1 << 18
 _MOST_CELLS = 1 << 22
 _WORTH_MERGING = 20_000
+_NO_SUCH_KIND = ""
 
 
-def pattern_count(experts: int, n_classes: int) -> int | None:
-    """How many joint answers there are, where a table of them all is small; else None."""
+def pattern_count(experts: int, n_classes: int, kinds: int = 1) -> int | None:
+    """How many joint answers there are, where a table of them all for each kind is small; else None."""
     count: int = (n_classes + 1) ** min(experts, 20)
-    return count if count <= _MOST_PATTERNS and count * n_classes <= _MOST_CELLS else None
+    return count if count <= _MOST_PATTERNS and count * kinds * n_classes <= _MOST_CELLS else None
 
 
 def pattern_of(labels: Ints, n_classes: int) -> Ints:
@@ -35,6 +39,15 @@ def all_patterns(experts: tuple[str, ...], n_classes: int) -> Outputs:
     return Outputs(experts, labels, np.empty((0, n_classes, count)), np.empty((0, count), bool))
 
 
+def for_each_kind(patterns: Outputs, columns: ContextColumns, kinds: list[str]) -> Outputs:
+    """Each row once for each of these kinds of the context's one column, and once for any other."""
+    rows, places = np.divmod(np.arange(len(patterns) * (len(kinds) + 1)), len(kinds) + 1)
+    context = Context.empty(columns, len(rows))
+    if kinds:
+        context = replace(context, values=[[*kinds, _NO_SUCH_KIND]], codes=places[None])
+    return patterns.take(rows).given(context)
+
+
 def merged(data: Labelled) -> Labelled:
     """Rows that are equal in fold, truth and answers as one weighted row, where that saves time."""
     outputs, classes = data.outputs, len(data.classes)
@@ -44,6 +57,7 @@ def merged(data: Labelled) -> Labelled:
         or len(outputs.posteriors)
         or data.weighted
         or outputs.open
+        or outputs.context
         or data.groups is not None
         or data.reviewer is not None
         or len(data) < _WORTH_MERGING

@@ -16,15 +16,26 @@ from mes.engine.totals import Known, Totals
 from mes.errors import MesError, listing, warn
 from mes.metrics.results import Estimate, Evaluation
 from mes.monitoring.audit import AuditTally, CannotTell
+from mes.monitoring.kinds import KindTally
 from mes.monitoring.overlap import COMPARED_ROWS, labelled_rows, overlaps
 from mes.reject.guarantee import Guarantee
+from mes.samples import Categories
+from mes.validation.answers import cut
 
 _FEW_UNANSWERED = 0.1
 
 
-def evaluate(model: Model, batches: Iterable[Batch], foreigners: Iterable[AnswerSource] = ()) -> Evaluation:
-    """Score the decisions on batches of samples; `foreigners` are samples of no class."""
-    tally = _EvaluationTally(model)
+def evaluate(
+    model: Model, batches: Iterable[Batch], foreigners: Iterable[AnswerSource] = (), by: str | None = None
+) -> Evaluation:
+    """Score the decisions on batches of samples; `foreigners` are samples of no class.
+
+    Each kind of sample in the column `by` is scored apart too; by default that of a promise `per` kind.
+    """
+    if not isinstance(by, str | None):
+        raise MesError("`by` is the name of a column: of the samples, or for an Engine of its `context`.")
+    promised = (getattr(rule, "per", None) for rule in model.decider.selectors)
+    tally = _EvaluationTally(model, by or next(filter(None, promised), None))
     for batch in batches:
         tally.add(batch)
     for source in foreigners:
@@ -32,12 +43,16 @@ def evaluate(model: Model, batches: Iterable[Batch], foreigners: Iterable[Answer
     return tally.result()
 
 
-def evaluate_or_estimate(model: Model, read: Callable[[], Iterable[Batch]]) -> Evaluation | Estimate:
+def evaluate_or_estimate(
+    model: Model, read: Callable[[], Iterable[Batch]], by: str | None = None
+) -> Evaluation | Estimate:
     """An evaluation if the labels allow one, else an estimate. Each call of `read` starts the rows again."""
     if not any(batch.labels.values for batch in read()):
+        if by:
+            warn(f"without true labels, the samples are not scored by {by!r}.")
         return estimate(model, read())
     try:
-        return evaluate(model, read())
+        return evaluate(model, read(), by=by)
     except CannotTell as error:
         warn(str(error))
         found = estimate(model, read())
@@ -52,7 +67,8 @@ class _EvaluationTally:
     each kind's labelled rows then stand for all of that kind.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, by: str | None) -> None:
+        self._by, self._kinds = by, KindTally(by) if by else None
         self._model, self._decider = model, model.decider
         self._audit, self._monitor = AuditTally(), DriftMonitor(model.decider)
         self._accepted, self._rejected, self._all = (Totals(model.decider) for _ in range(3))
@@ -65,11 +81,14 @@ class _EvaluationTally:
         known = Known(batch.scored_truth(panel), batch.weight, batch.reviewed(panel))
         if self._looks_for_learned_rows and batch.labels.values:
             self._warn_of_learned_rows(batch)
+        kinds = batch.kinds(self._by) if self._by else None
         observe = self._monitor.observer(batch)
         for part in parts(self._decider, batch.source):
             rows, hearing, decided = part
             observe(rows, hearing, decided.verdicts.reliability, decided.doubted)
-            self._add_part(part, known.take(rows), None if groups is None else groups[rows])
+            self._add_part(
+                part, known.take(rows), None if groups is None else groups[rows], kinds and cut(kinds, rows)
+            )
 
     def _warn_of_learned_rows(self, batch: Batch) -> None:
         self._looks_for_learned_rows = False  # the first labelled rows tell
@@ -82,16 +101,19 @@ class _EvaluationTally:
                 "figures are optimistic. Score rows that it has never seen."
             )
 
-    def _add_part(self, part: Part, known: Known, groups: Ints | None) -> None:
+    def _add_part(self, part: Part, known: Known, groups: Ints | None, kinds: Categories | None) -> None:
         truth, weight = known.truth, known.weight
         counted = np.flatnonzero(weight > 0)
         verdicts = part.decided.verdicts.take(counted)
         y = part.decided.outputs.codes_of(truth, part.decided.verdicts.label)[counted]
         checked = y < part.decided.outputs.n_classes
         groups = None if groups is None else groups[counted]
-        self._audit.add(
-            checked, verdicts.rejected, verdicts.label != y, verdicts.psi_a, weight[counted], groups
-        )
+        outcomes = checked, verdicts.rejected, verdicts.label != y, verdicts.psi_a
+        self._audit.add(*outcomes, weight[counted], groups)
+        if self._kinds and kinds:
+            loss, rows = np.zeros(len(counted)), counted[checked]
+            loss[checked] = self._all.paid(part.decided.take(rows), known.take(rows))
+            self._kinds.add(cut(kinds, counted), outcomes, loss, weight[counted], groups)
         # Each expert's own record is scored too, so all are asked about the rows that have a label.
         everyone, lacking = part.hearing.from_everyone(counted[checked])
         self._unbought += lacking.sum(axis=1)
@@ -123,6 +145,9 @@ class _EvaluationTally:
             **self._all.measures(self._unbought > 0),
             **self._monitor.result(),
         )
+        if self._kinds:
+            by = self._kinds.result(result.accepted_error, self._decider.losses is not None)
+            result = dataclasses.replace(result, by=by)
         audit.warn_unless_random()
         self._warn_of_unbought_answers()
         _warn_of_unanswered_rejects(result)

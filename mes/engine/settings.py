@@ -8,9 +8,11 @@ from typing import Any, Self
 from mes.cascade import CASCADES, Cascade
 from mes.cascade.rule import checked_prices, prices_in_order
 from mes.combine import COMBINERS, Combiner
+from mes.combine.context import is_auto
 from mes.combine.open_answers import for_open_answers
+from mes.context import ContextColumns
 from mes.costs import Costs, Losses, as_costs
-from mes.errors import MesError, OptionError, suggestion
+from mes.errors import MesError, OptionError, listing, suggestion, warn
 from mes.open_answers.matching import Matcher
 from mes.reject import CANDIDATES, REJECTORS, CandidateRule, Rejector
 from mes.reject.base import costs_missing
@@ -133,6 +135,28 @@ class Settings:
         prices_in_order(self.prices, experts)
         if self.cascade:
             self.cascade.check([self.prices.get(name) for name in experts], self.costs is not None)
+
+    def promised_columns(self) -> list[str]:
+        """The columns whose kinds of sample each get a promise."""
+        named = (getattr(rule, "per", None) for rule in (self.reject, self.candidates))
+        return list(dict.fromkeys(name for name in named if name))
+
+    def check_context(self, columns: ContextColumns | None) -> None:
+        """The context must have what the rules need, and `auto` alone learns from the rest."""
+        names, promised = columns.names if columns else (), self.promised_columns()
+        for key, rule in (("reject", self.reject), ("candidates", self.candidates)):
+            if (per := getattr(rule, "per", None)) and per not in (columns.texts if columns else ()):
+                raise OptionError(
+                    f"the fitting rows' context has no column {per!r} of categories. Fit again with it in "
+                    f"`context`. {suggestion(per, names) if names else ''}".strip(),
+                    key,
+                    "per",
+                )
+        if (unread := [name for name in names if name not in promised]) and not is_auto(self.combiner):
+            warn(
+                f"no decision rests on the context {listing(unread)}, which only auto reads. "
+                "Set `combiner: auto`."
+            )
 
     def for_open_answers(self) -> Self:
         """With the combiner's form for open answers. Whatever needs a list of classes is refused."""

@@ -73,6 +73,11 @@ class Totals:
         if self._spending:
             self._spending.add(everyone, decided.outputs, known.weight, partial(self._score, known))
 
+    def paid(self, decided: Decided, known: Known) -> Floats:
+        """(n,) each row's whole loss."""
+        label, rejected = decided.verdicts.label, decided.verdicts.rejected
+        return self._review.paid(decided.belief, label, rejected, *known.coded(decided.outputs, label))
+
     def _score(self, known: Known, outputs: Outputs) -> tuple[Bools, Floats]:
         belief = self.decider.believe(outputs)
         verdicts = self.decider.judge(belief)

@@ -26,6 +26,7 @@ from mes.samples import Samples
 from mes.spec.datasets import Dataset, Tables
 from mes.tables import Table
 from mes.validation.answers import Answers, ClassValues
+from mes.validation.context import read_context
 from mes.validation.panel import Panel
 from mes.validation.truth import effective_weights
 
@@ -46,6 +47,9 @@ def check(recipe: Recipe) -> dict[str, Any]:
         test = tables.test() if tables.has_test() else None
         parts = _parts(prepared, tables, test)
         _read_other_rows(prepared, panel, test, parts)
+        if panel.context:
+            for key in parts.keys() & {"calibration", "test"}:
+                read_context(parts[key], panel.context)
         truth = panel.truth(prepared.fitting.labels, prepared.fitting.where_label)
         prepared.fitting.group_codes()
         if test is not None:

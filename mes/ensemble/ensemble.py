@@ -203,6 +203,7 @@ class Ensemble(Fitted[EnsembleModel]):
         sample_weight: Any = None,
         foreign: Any = None,
         reviewer: Any = None,
+        by: str | None = None,
     ) -> Evaluation:
         """Score the decisions on the spec's test data, or on `X` and `y`; `foreign` are outliers."""
         model, outliers = self.model_, [] if foreign is None else [foreign]
@@ -212,7 +213,7 @@ class Ensemble(Fitted[EnsembleModel]):
             raise MesError("groups, labels or weights are given without samples. Give X too, or none.")
         else:
             test, outliers = model.batch_of(self.recipe.test_rows()), outliers or self.recipe.test_outliers()
-        return evaluate(model, [test], map(model.source, outliers))
+        return evaluate(model, [test], map(model.source, outliers), by)
 
     def estimate(self, samples: Any, *, groups: Any = None, sample_weight: Any = None) -> Estimate:
         """The error rate to expect on these samples, from the posteriors alone."""

@@ -76,16 +76,18 @@ def role_columns(samples: Samples, data: Data) -> list[str]:
 
 
 def prepare_experts(
-    experts: dict[str, Expert], setting: Setting, train: Samples, data: Data
+    experts: dict[str, Expert], setting: Setting, train: Samples, data: Data, context: Sequence[str] = ()
 ) -> tuple[dict[str, Expert], list[str]]:
     """Expand patterns and prepare each expert; also return the columns that are no features.
 
     `setting.samples` are the rows that the engine learns from. Only those need hold recorded answers.
     """
     label = setting.samples.lookup(data.label) if data.label else None
-    experts, owner, taken = _expanded(
-        experts, setting, [*setting.taken, *role_columns(setting.samples, data)]
-    )
+    # A column of the context is no vote of a pattern's, but may well be a feature.
+    roles = [*setting.taken, *role_columns(setting.samples, data)]
+    kinds = [name for name in map(setting.samples.find, context) if name not in roles]
+    experts, owner, taken = _expanded(experts, setting, roles + kinds)
+    taken = roles + taken[len(roles + kinds) :]
     for name, expert in experts.items():
         if isinstance(expert, Recorded):
             with at_expert(owner[name]):

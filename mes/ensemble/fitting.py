@@ -15,10 +15,12 @@ from mes.adapters.estimator import Estimator, Trained
 from mes.adapters.recorded import Column, Columns
 from mes.arrays import Bools, Ints
 from mes.classes import OPEN_HINT, Classes
+from mes.context import ContextColumns
 from mes.engine.fit_inputs import labelled, read_all, usable_rows
 from mes.engine.record import Record
 from mes.engine.retuning import tune
 from mes.engine.settings import Settings
+from mes.ensemble.context import context_names
 from mes.ensemble.dry_run import first_answers, train_in_any_form
 from mes.ensemble.expert_setup import known_classes, prepare_experts, role_columns, stated_classes
 from mes.ensemble.expert_training import TrainingRows
@@ -37,6 +39,7 @@ from mes.tables import Source
 from mes.tables.in_memory import Matrix
 from mes.utils.folds import assign_folds, hold_out
 from mes.validation.answers import Answers, ClassValues, LabelsWithConfidence
+from mes.validation.context import detect_context, read_context
 from mes.validation.detection import detect_panel
 from mes.validation.open_panel import OpenClasses, OpenPanel
 from mes.validation.panel import Panel
@@ -84,6 +87,7 @@ class Prepared:
     """The rows that the engine learns from: the calibration set, or else `train`."""
     matcher: Matcher | None
     """The plan's, with the entries of its file."""
+    context: ContextColumns | None
     descriptors: dict[str, Any] = dataclasses.field(default_factory=dict)
     """Of `train`, once the experts are trained."""
     split: Split | None = None
@@ -135,13 +139,15 @@ def prepare(plan: Plan, train: Dataset, calibration: Dataset | None) -> Prepared
     setting = Setting(
         fitting.samples, classes, plan.taken, plan.folder or Path(), plan.trust, plan.settings.seed
     )
-    experts, taken = prepare_experts(plan.experts, setting, train.samples, plan.data)
+    context = context_names(plan.data, plan.settings, fitting.samples)
+    experts, taken = prepare_experts(plan.experts, setting, train.samples, plan.data, context)
     if matcher and matcher.absent is not None:
         for expert in experts.values():
             expert.answer_by_blank(True)
+    columns = detect_context(fitting.samples, context, plan.settings.promised_columns()) if context else None
     if calibration is not None and not any(isinstance(expert, Trained) for expert in experts.values()):
         warn("no expert is trained here, so only the calibration rows are used. Give them all as train.")
-    return Prepared(experts, classes, truth, taken, train, fitting, matcher)
+    return Prepared(experts, classes, truth, taken, train, fitting, matcher, columns)
 
 
 def fit_model(plan: Plan, prepared: Prepared) -> EnsembleModel:
@@ -181,7 +187,8 @@ def hear_experts(plan: Plan, prepared: Prepared) -> Heard:
             prepared.experts[name].answer_by_blank(panel.empty_is_answer(name))
     y = panel.truth(fitting.labels, fitting.where_label)
     reviewed = fitting.looks and panel.reviewed(*fitting.looks)
-    outputs = read_all(panel, answers)
+    context = read_context(fitting.samples, panel.context) if panel.context else None
+    outputs = read_all(panel, answers).given(context)
     data = labelled(outputs, y, fitting.weight, fitting.group_codes(), reviewed, panel, settings)
     folds, held = prepared.split or (folds, held)
     data = data if folds is None else dataclasses.replace(data, folds=folds)
@@ -222,7 +229,9 @@ def find_panel(plan: Plan, prepared: Prepared, answers: Answers) -> Panel:
         raw=raw,
         matcher=prepared.matcher,
     )
-    return panel.learning_from(answers, prepared.fitting.labels)
+    return dataclasses.replace(panel, context=prepared.context).learning_from(
+        answers, prepared.fitting.labels
+    )
 
 
 def training_rows(plan: Plan, prepared: Prepared, crossed: bool) -> tuple[TrainingRows, Any, Any]:

@@ -12,6 +12,7 @@ from mes.arrays import Ints
 from mes.beliefs.cross_fitting import out_of_fold
 from mes.beliefs.forming import adjusted
 from mes.classes import spelling
+from mes.context import Context
 from mes.engine.fit_inputs import read_all
 from mes.ensemble.descriptors import describer
 from mes.ensemble.fitting import Plan, Prepared
@@ -24,6 +25,7 @@ from mes.foreign.preprocessing import stateless_steps
 from mes.samples import Samples
 from mes.tables.in_memory import Matrix
 from mes.utils.rule import under
+from mes.validation.panel import Panel
 
 _MOST_FOLDS = 20
 _ROWS_TIMES_FOLDS = 5000
@@ -83,6 +85,7 @@ def with_guard(
         outputs = (
             read_all(decider.panel, source.everyone()) if is_asked else decider.panel.silence(len(samples))
         )
+        outputs = outputs.given(_context_of(source, decider.panel))
         return source.seen(slice(0, len(samples)), outputs, decider.believe(outputs))
 
     def observe(made_up: Any) -> Seen:
@@ -124,3 +127,10 @@ def _shared_groups(
     names = sorted({"", *(spelling(value) for part in parts for value in part.values)})
     first, second = (np.searchsorted(names, [*map(spelling, part.values), ""])[part.codes] for part in parts)
     return first, second
+
+
+def _context_of(outliers: ExpertSource, panel: Panel) -> Context | None:
+    """Outliers may be made up, or be of no kind at all."""
+    if panel.context and not all(map(outliers.samples.lookup, panel.context.names)):
+        return Context.empty(panel.context, outliers.count)
+    return outliers.context(panel)

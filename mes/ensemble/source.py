@@ -27,6 +27,8 @@ from mes.validation.answers import Answers
 class ExpertSource(AnswerSource):
     """Recorded experts are read from the samples' columns, and the others are run on them."""
 
+    samples: Samples
+
     def __init__(
         self,
         samples: Samples,

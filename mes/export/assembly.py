@@ -85,6 +85,11 @@ def _refuse_unsupported(decider: Decider) -> None:
             "cannot export the reject rule that is learned from a `reviewer`: it has no ONNX form. Use `mes "
             "predict`, or fit without their answers and state `costs.reviewer_error`."
         )
+    if decider.panel.context:
+        raise MesError(
+            "cannot export a model with a `context`, or a promise `per` kind: the graph has no input for it. "
+            "Use `mes predict`, or fit without it."
+        )
     if decider.cascade:
         raise MesError(
             "cannot export a cascade: a graph runs every expert. Retune with `cascade` null first."

@@ -13,7 +13,7 @@ from mes.costs import Costs
 from mes.decision import Decision
 from mes.engine.explanation import Explanation
 from mes.engine.fit_inputs import labelled, read_all, usable_rows
-from mes.engine.model import Model
+from mes.engine.model import Model, Told
 from mes.engine.record import Record
 from mes.engine.retuning import tune
 from mes.engine.scoring import evaluate
@@ -25,6 +25,7 @@ from mes.monitoring.overlap import labelled_rows
 from mes.open_answers.matching import Matcher
 from mes.validation.absence import telling_none_from_empty, with_absent
 from mes.validation.answers import collect
+from mes.validation.context import GivenColumns, detect_context
 from mes.validation.detection import detect_panel
 from mes.validation.truth import code_labels, counted_rows, read_groups, read_labels, read_looks, read_weights
 
@@ -107,10 +108,13 @@ class Engine(Fitted[Model]):
         groups: Any = None,
         sample_weight: Any = None,
         reviewer: Any = None,
+        context: Any = None,
     ) -> Self:
         """Learn the combiner, and the thresholds on out-of-fold rows. No split goes through a group."""
         settings = self._fitted_settings()
-        answers = collect(outputs, y=y, groups=groups, sample_weight=sample_weight, reviewer=reviewer)
+        answers = collect(
+            outputs, y=y, groups=groups, sample_weight=sample_weight, reviewer=reviewer, context=context
+        )
         if not answers.count:
             raise MesError("outputs has no rows. Give some labelled rows to fit on.")
         matcher = self._matcher()
@@ -122,8 +126,14 @@ class Engine(Fitted[Model]):
         stated["matcher"] = matcher
         panel = detect_panel(answers, labels.values, dtype=dtype, raw=settings.rejector().reads_raw, **stated)
         panel = panel.learning_from(answers, labels)
+        if context is not None:
+            columns = GivenColumns.of(context, answers.count)
+            panel = dataclasses.replace(
+                panel, context=detect_context(columns, columns.names, settings.promised_columns())
+            )
+        source = ArraySource(answers, panel, context)
         truth, codes = panel.truth(labels, answers.where), code_labels(labels, panel.classes, answers.where)
-        coded = read_all(panel, answers, self.n_jobs)
+        coded = read_all(panel, answers, self.n_jobs).given(source.context(panel))
         looks = read_looks(reviewer, answers.count, answers.where)
         reviewed = looks and panel.reviewed(*looks)
         rows = usable_rows(codes, weight, panel.classes, settings, answers.where)
@@ -133,12 +143,21 @@ class Engine(Fitted[Model]):
             coded, truth, weight = coded.take(rows), truth[rows], weight[rows]
             group, reviewed = (None if own is None else own[rows] for own in (group, reviewed))
         data = labelled(coded, truth, weight, group, reviewed, panel, settings)
-        learned = labelled_rows(ArraySource(answers, panel), labels)
+        learned = labelled_rows(source, labels)
         record = Record(data, held=None, trained_on=False, learned=(learned,))
         self._model = Model(decider=tune(settings, panel, record), record=record)
         return self
 
-    def decide(self, outputs: Any, *, audit: float | None = None, seed: int = 0) -> Decision:
+    def _told(self, outputs: Any, context: Any) -> Told:
+        if context is not None and self.model_.decider.panel.context is None:
+            raise MesError(
+                "this Engine was fitted without a context, so it cannot use one. Give it to fit too."
+            )
+        return Told(outputs, context)
+
+    def decide(
+        self, outputs: Any, *, audit: float | None = None, seed: int = 0, context: Any = None
+    ) -> Decision:
         """Decide each row.
 
         Parameters
@@ -150,19 +169,21 @@ class Engine(Fitted[Model]):
             The share of the accepted rows to mark in `Decision.audit`, for people to check.
         seed : int
             With `audit`: another seed marks other rows.
+        context : data frame, mapping of columns or array, optional
+            What kind of sample each row is, with the columns that it had at fitting.
 
         Returns
         -------
         Decision
         """
-        return self._decide(outputs, audit, seed)
+        return self._decide(self._told(outputs, context), audit, seed)
 
-    def resolve(self, outputs: Any, *, reviewer: Any) -> Decision:
+    def resolve(self, outputs: Any, *, reviewer: Any, context: Any = None) -> Decision:
         """The final answers, from the person's and the experts' together.
 
         Parameters
         ----------
-        outputs : as for `decide`
+        outputs, context : as for `decide`
         reviewer : array of shape (n,)
             The person's answers, with None where they did not look.
 
@@ -173,28 +194,46 @@ class Engine(Fitted[Model]):
             and `rejected` false; `disputed` marks where the person contradicts a confident panel. If the
             model has not learned how the person errs, their answer overrules it.
         """
-        return self._resolve(outputs, reviewer)
+        return self._resolve(self._told(outputs, context), reviewer)
 
-    def posteriors(self, outputs: Any) -> Floats:
+    def posteriors(self, outputs: Any, *, context: Any = None) -> Floats:
         """(n, K) combined posteriors, in the order of `classes_`."""
-        return self._posteriors(outputs)
+        return self._posteriors(self._told(outputs, context))
 
     def evaluate(
-        self, outputs: Any, y: Any, *, groups: Any = None, sample_weight: Any = None, reviewer: Any = None
+        self,
+        outputs: Any,
+        y: Any,
+        *,
+        groups: Any = None,
+        sample_weight: Any = None,
+        reviewer: Any = None,
+        context: Any = None,
+        by: str | None = None,
     ) -> Evaluation:
         """Score the decisions on labelled rows that took no part in fitting."""
-        return evaluate(self.model_, [self.model_.batch(outputs, y, groups, sample_weight, reviewer)])
+        told = Told(outputs, context) if by else self._told(outputs, context)
+        return evaluate(self.model_, [self.model_.batch(told, y, groups, sample_weight, reviewer)], by=by)
 
-    def estimate(self, outputs: Any, *, groups: Any = None, sample_weight: Any = None) -> Estimate:
+    def estimate(
+        self, outputs: Any, *, groups: Any = None, sample_weight: Any = None, context: Any = None
+    ) -> Estimate:
         """The error rate to expect on these rows, from the posteriors alone."""
-        return self._estimate(outputs, groups, sample_weight)
+        return self._estimate(self._told(outputs, context), groups, sample_weight)
 
-    def explain(self, outputs: Any) -> list[Explanation]:
+    def explain(self, outputs: Any, *, context: Any = None) -> list[Explanation]:
         """For each row: what each expert said and counted for, and why it is accepted or rejected."""
-        return self._explain(outputs)
+        return self._explain(self._told(outputs, context))
 
     def update(
-        self, outputs: Any, y: Any, *, groups: Any = None, sample_weight: Any = None, reviewer: Any = None
+        self,
+        outputs: Any,
+        y: Any,
+        *,
+        groups: Any = None,
+        sample_weight: Any = None,
+        reviewer: Any = None,
+        context: Any = None,
     ) -> Self:
         """Learn from a period in use, and bring every rule to its target on that period.
 
@@ -206,7 +245,7 @@ class Engine(Fitted[Model]):
         y : array of shape (n,)
             The true labels, with None where nobody checked a row. The checked ones among the accepted rows
             must be a random share, such as `decide` marks with `audit`.
-        groups, sample_weight, reviewer : arrays of shape (n,), optional
+        groups, sample_weight, reviewer, context : optional
             As for `fit`.
 
         Returns
@@ -214,7 +253,7 @@ class Engine(Fitted[Model]):
         Engine
             A copy. Its `summary()["update"]` says what gain is expected.
         """
-        return self._update(outputs, y, groups, sample_weight, reviewer)
+        return self._update(self._told(outputs, context), y, groups, sample_weight, reviewer)
 
     def save(self, path: str | os.PathLike[str], *, rows: bool = False) -> None:
         """Write the fitted engine as one file, which `mes.load` opens.

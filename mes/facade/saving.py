@@ -14,9 +14,11 @@ from mes.cascade.free_stage import FreeStage
 from mes.cascade.policy import Policy
 from mes.classes import Classes
 from mes.combine import COMBINERS
+from mes.combine.context.combiner import ContextSteps, InContext
 from mes.combine.open_answers.auto import OpenAuto
 from mes.combine.open_answers.bayes import OpenBayes
 from mes.combine.utils.answer_tables import AnswerTables, HitTables
+from mes.context import Context, ContextColumns
 from mes.costs import Costs
 from mes.engine.decider import Decider
 from mes.engine.model import AnyModel, Model
@@ -58,6 +60,10 @@ TYPES: dict[str, type] = {
     "validity": Validity,
     "combiner/auto/open": OpenAuto,
     "combiner/bayes/open": OpenBayes,
+    "combiner/auto/context": InContext,
+    "context_steps": ContextSteps,
+    "context": Context,
+    "context_columns": ContextColumns,
     "policy": Policy,
     "reviewer": Reviewer,
     "reject/reviewer": WorthALook,

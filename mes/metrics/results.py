@@ -57,6 +57,7 @@ class Traits(NamedTuple):
     guard: bool = False
     needs_everyone: bool = False
     """Whether its guard reads the experts' outputs, so that it cannot have a cascade."""
+    context: tuple[str, ...] = ()
 
 
 _NOT_FIGURES = ("details", "traits", "rejects_checked")
@@ -105,6 +106,8 @@ class Evaluation(Result):
     review: dict[str, Any] | None = dataclasses.field(default=None, kw_only=True)
     """The whole system with the person's errors, beside the model alone, the person alone and a perfect
     person. None where there are neither costs nor anything known of the person."""
+    by: dict[str, Any] | None = dataclasses.field(default=None, kw_only=True)
+    """The `column` that was asked for, and the figures of each of its `kinds`."""
     audit: dict[str, Any] | None = None
     """Where only some rows have labels, or under a guarantee: an interval for `accepted_error`."""
     drift: list[str] = dataclasses.field(default_factory=list)

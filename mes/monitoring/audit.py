@@ -75,15 +75,15 @@ class AuditTally:
         checked = self.weights[:, 1]
         return np.divide(self.weights.sum(axis=1), checked, out=np.zeros(2), where=checked > 0)
 
-    def interval(self) -> tuple[float, float]:
-        """At 95%, of the error rate among the accepted."""
+    def interval(self, risk: float = 0.025) -> tuple[float, float]:
+        """Of the error rate among the accepted. Each end fails with chance `risk`."""
         if self._plain:
             counts = self._units.sum(axis=1)
-            low, high = upper_bound(counts, counts.sum(), 0.025).tolist()
+            low, high = upper_bound(counts, counts.sum(), risk).tolist()
         else:
             wrong, unit = np.nonzero(self._units)
             units = Units.of(self._units[wrong, unit], unit)
-            low, high = (rate_bound(wrong == side, units, 0.025) for side in (0, 1))
+            low, high = (rate_bound(wrong == side, units, risk) for side in (0, 1))
         return 1 - low, high
 
     def result(self, max_error: float | None) -> dict[str, Any] | None:

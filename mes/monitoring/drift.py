@@ -7,11 +7,12 @@ matter. Rows of one group count for less, by how alike such rows were at fitting
 import math
 from collections.abc import Iterable
 from statistics import NormalDist
-from typing import Any, NamedTuple, Self, TypedDict
+from typing import Any, NamedTuple, NotRequired, Self, TypedDict
 
 import numpy as np
 
 from mes.arrays import Bools, Floats, Ints
+from mes.monitoring.context_indicators import Watched, columns_to_watch, of_context
 from mes.monitoring.indicators import (
     Indicator,
     Scales,
@@ -46,6 +47,7 @@ class Reference(TypedDict):
     """The correlation within a group."""
     groups: int
     group_size: float
+    context: NotRequired[list[Watched]]
 
 
 class Observed(NamedTuple):
@@ -108,7 +110,12 @@ def reference_of(
     outputs, reliability, rejected = outputs.take(some), reliability[own], rejected[own]
     knots = np.array([quantiles(row) for row in confidences(outputs)])
     scales = Scales(confidence=knots, classes=commonest_classes(outputs))
-    parts = (of_decisions(reliability, rejected), decided), (of_experts(outputs, scales), heard)
+    watched = columns_to_watch(outputs.context)
+    parts = (
+        (of_decisions(reliability, rejected), decided),
+        (of_experts(outputs, scales), heard),
+        (of_context(outputs.context, watched), heard),
+    )
     found = [
         (
             (one.expert, one.aspect, one.detail),
@@ -129,6 +136,7 @@ def reference_of(
         alike=np.array(alike),
         groups=groups,
         group_size=size,
+        context=watched,
     )
 
 
@@ -162,6 +170,7 @@ class DriftTally:
     def add(self, outputs: Outputs, reliability: Floats, rejected: Bools, rows: Observed) -> None:
         scales, weight = self.reference["scales"], rows.weight
         indicators = *of_decisions(reliability, rejected), *of_experts(outputs, scales)
+        indicators += (*of_context(outputs.context, self.reference.get("context", [])),)
         self.sums += _sums(indicators, weight)
         if rows.groups is None:
             self.ungrouped = True

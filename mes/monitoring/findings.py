@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from mes.monitoring.context_indicators import Watched, watched_by
 from mes.monitoring.drift import Change
 from mes.monitoring.indicators import MODEL
 
@@ -16,12 +17,15 @@ _ASPECTS = {
     "confidence": "the mean rank of its confidence",
     "extremes": "the mean distance of its confidence from the usual middle",
     "unstated": "the share of its answers without a usable confidence",
+    "kind": "the share of samples whose {column} is {}",
+    "novelty": "the share of samples whose {column} is new",
+    "size": "the mean rank of {column}",
 }
 _OUT_OF_RANGE = 0.06
 
 
 def drift_table(
-    changes: Sequence[Change], experts: Sequence[str], classes: Sequence[Any]
+    changes: Sequence[Change], experts: Sequence[str], classes: Sequence[Any], context: list[Watched]
 ) -> list[dict[str, Any]]:
     """Before and after: of the answers each expert's most changed share, and the findings first."""
     strongest: dict[tuple[int, str], Change] = {}
@@ -30,11 +34,9 @@ def drift_table(
         strongest.setdefault((change.expert, change.aspect.replace("extremes", "confidence")), change)
     return [
         {
-            "expert": None if change.expert == MODEL else experts[change.expert],
+            "expert": None if change.expert <= MODEL else experts[change.expert],
             "aspect": change.aspect,
-            "what": _ASPECTS[change.aspect].format(
-                change.aspect == "answers" and repr(str(classes[change.detail]))
-            ),
+            "what": _what(change, classes, context),
             "before": change.before,
             "after": change.after,
             "changed": change.found,
@@ -44,15 +46,23 @@ def drift_table(
     ]
 
 
+def _what(change: Change, classes: Sequence[Any], context: list[Watched]) -> str:
+    column, details = "", classes if change.aspect == "answers" else ()
+    if change.expert < MODEL:
+        watched = watched_by(change.expert, context)
+        column, details = watched["column"], watched["kinds"]
+    return _ASPECTS[change.aspect].format(
+        repr(str(details[change.detail])) if details else "", column=repr(column)
+    )
+
+
 def findings(table: Sequence[dict[str, Any]]) -> list[str]:
     return [f"{_sentence(row)} {CONSEQUENCE}" for row in table if row["changed"]]
 
 
 def _sentence(row: dict[str, Any]) -> str:
-    subject = (
-        row["what"].capitalize() if row["expert"] is None else f"Expert {row['expert']!r}: {row['what']}"
-    )
-    subject = subject.replace("Ψ", "ψ")
+    what = row["what"]
+    subject = what[0].upper() + what[1:] if row["expert"] is None else f"Expert {row['expert']!r}: {what}"
     moved = "rose" if row["after"] > row["before"] else "fell"
     words = f"{subject} {moved} from {row['before']:.1%} to {row['after']:.1%}."
     if row["aspect"] == "confidence" and not _OUT_OF_RANGE < row["after"] < 1 - _OUT_OF_RANGE:

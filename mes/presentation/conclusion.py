@@ -6,6 +6,7 @@ from mes.comparison.results import Comparison
 from mes.metrics.results import Estimate, Evaluation
 from mes.presentation import verdicts
 from mes.presentation.formatting import cost, counted, percent, quoted
+from mes.presentation.kinds import clearly_worse, describe_kinds
 from mes.presentation.recommendation import recommend
 from mes.presentation.review import describe_review
 from mes.presentation.selection import accuracies
@@ -24,7 +25,17 @@ def conclude(result: Evaluation | Estimate | Comparison) -> Conclusion:
         return Conclusion(*recommend(result))
     if isinstance(result, Estimate):
         return _estimated(result)
-    parts = _against_the_best, _class_costs, _any_expert, _rejecting, _review, _cascade, _lists, _foreigners
+    parts = (
+        _against_the_best,
+        _class_costs,
+        _any_expert,
+        _rejecting,
+        _review,
+        _kinds,
+        _cascade,
+        _lists,
+        _foreigners,
+    )
     paragraphs = (part(result) for part in parts)
     return Conclusion(" ".join([_outcome(result), *_alarms(result)]), [text for text in paragraphs if text])
 
@@ -51,6 +62,7 @@ def _alarms(result: Evaluation) -> list[str]:
         is not None,
         "The guarantee does not hold on these samples.": verdicts.guarantee_is_broken(result),
         "These figures are biased: the checked samples are no random share.": verdicts.is_biased(result),
+        "Some kind of sample is clearly worse than the rest.": bool(clearly_worse(result.by)),
         _DRIFT: bool(result.drift),
     }
     return [words for words, raised in alarms.items() if raised]
@@ -117,6 +129,10 @@ def _rejecting(result: Evaluation) -> str:
 def _review(result: Evaluation) -> str:
     unchecked = verdicts.rejects_are_unchecked(result)
     return "" if unchecked else describe_review(result.review, result.reject_rate)
+
+
+def _kinds(result: Evaluation) -> str:
+    return describe_kinds(result.by, result.accepted_error)
 
 
 def _caught(result: Evaluation) -> str:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from mes.metrics.results import Estimate, Evaluation
 from mes.presentation import verdicts
 from mes.presentation.formatting import counted, quoted
+from mes.presentation.kinds import clearly_worse
 
 _FEW_ERRORS, _MANY_SAMPLES, _CLEAR_GAP = 10, 1000, 10
 
@@ -65,7 +66,7 @@ def next_steps(result: Evaluation | Estimate, subject: Subject) -> list[Step]:
         return [Step("Evaluate the model whose decisions were checked, or audit this model's own decisions.")]
     if verdicts.accepts_next_to_nothing(result):
         return [*_stale(result, subject), _nothing_accepted(result)]
-    advisers = _stale, _beaten, _cascade, _costs, _foreign, _more_labels, _use
+    advisers = _stale, _kinds, _beaten, _cascade, _costs, _foreign, _more_labels, _use
     return [step for adviser in advisers for step in adviser(result, subject)]
 
 
@@ -91,6 +92,16 @@ def _learning(subject: Subject, words: str) -> Step:
     if subject.is_saved:
         return Step(f"{words}:", [subject.on_tables("update", "-o", subject.copy("updated"))])
     return Step(f"{words}: add labelled ones to the spec's `data.train`, and fit it again.")
+
+
+def _kinds(result: Evaluation, subject: Subject) -> Iterator[Step]:
+    if result.by and clearly_worse(result.by):
+        column = result.by["column"]
+        words = f"Tell `auto` the kind of sample: fit the spec with `context: [{column}]` under `data`."
+        if result.traits.reject == "guarantee":
+            words = f"To keep the guarantee for each kind, fit the spec with `per: {column}` under `reject`."
+        if column not in result.traits.context:
+            yield Step(words)
 
 
 def _nothing_accepted(result: Evaluation) -> Step:

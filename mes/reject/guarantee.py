@@ -9,6 +9,7 @@ from mes.errors import listing, warn
 from mes.reject.base import Threshold, Trial
 from mes.reject.bounds import RiskCurve, rate_bound
 from mes.reject.promise import HOLDOUT_DOC, WITHDRAWN, caveat
+from mes.reject.strata import PER_DOC, Strata, kinds_in
 from mes.reliability import Belief
 from mes.utils.rule import option
 from mes.utils.ties import above, sweep
@@ -39,7 +40,23 @@ class Guarantee(Threshold):
         default=False, doc="Keep the promise among the samples accepted as each class, for all at once."
     )
 
+    per: str | None = option(default=None, doc=PER_DOC)
+
     withdrawn_ = False
+    kinds_ = tuple[str, ...]()
+
+    @property
+    def is_stratified(self) -> bool:
+        return self.per_class or self.per is not None
+
+    def _strata(self, belief: Belief) -> Strata:
+        return Strata(self.per, self.kinds_, len(belief.support) if self.per_class else 1)
+
+    def thresholds(self, belief: Belief) -> Floats:
+        """(n,) the score above which each row is accepted."""
+        if not self.is_stratified:
+            return np.full(len(belief.a), self.threshold_)
+        return self.thresholds_[self._strata(belief).of(belief, belief.decided)]
 
     def reserve(self) -> float:
         return self.holdout
@@ -53,8 +70,8 @@ class Guarantee(Threshold):
     def search(self, trial: Trial) -> float:
         units, risk = trial.units(), 1 - self.confidence
         self.basis_, self.caveat_ = units.describe(), caveat(units)
-        if self.per_class:
-            return self._search_by_class(trial)
+        if self.is_stratified:
+            return self._search_each(trial)
         threshold, self.bound_, self.coverage_ = self._certify(trial, risk)
         self.certified_ = bool(threshold < np.inf)
         if not self.certified_:
@@ -78,35 +95,41 @@ class Guarantee(Threshold):
             return float(thresholds[np.argmax(rejected[-1] - rejected <= 0)])
 
         self.threshold_ = lowest_within(np.ones(len(scores), bool))
-        self.thresholds_ = np.full(len(trials[0].classes), self.threshold_)
-        for code in np.unique(decided) if self.per_class else ():
-            self.thresholds_[code] = lowest_within(decided == code)
+        self.kinds_ = kinds_in(Belief.join([trial.belief for trial in trials]), self.per)
+        strata = self._strata(trials[0].belief)
+        parts = np.concatenate([strata.of(trial.belief, trial.belief.decided) for trial in trials])
+        self.thresholds_ = np.full(strata.count, self.threshold_)
+        for part in np.unique(parts):
+            self.thresholds_[part] = lowest_within(parts == part)
         self.basis_, self.certified_, self.withdrawn_ = "", True, True
 
-    def _search_by_class(self, trial: Trial) -> float:
-        decided, names = trial.belief.decided, trial.classes.names
-        met = np.unique(decided)
-        found = [
-            self._certify(trial.take(np.flatnonzero(decided == code)), (1 - self.confidence) / len(met))
-            for code in met
-        ]
-        self.thresholds_ = np.full(len(names), np.inf)
+    def _search_each(self, trial: Trial) -> float:
+        """The strata share the risk, so that the promise holds for all of them at once."""
+        self.kinds_ = kinds_in(trial.belief, self.per)
+        strata = self._strata(trial.belief)
+        parts = strata.of(trial.belief, trial.belief.decided)
+        met = np.unique(parts)
+        risk = (1 - self.confidence) / len(met)
+        found = [self._certify(trial.take(np.flatnonzero(parts == part)), risk) for part in met]
+        self.thresholds_ = np.full(strata.count, np.inf)
         self.thresholds_[met] = [certificate.threshold for certificate in found]
         self.certified_ = bool((self.thresholds_ < np.inf).any())
         if not self.certified_:
-            self.bound_, coverage, code = min((*one[1:], code) for one, code in zip(found, met, strict=True))
-            self.coverage_ = coverage * float(np.average(decided == code, weights=trial.weight))
+            self.bound_, coverage, part = min((*one[1:], part) for one, part in zip(found, met, strict=True))
+            self.coverage_ = coverage * float(np.average(parts == part, weights=trial.weight))
             warn(self.summary())
             return np.inf
         accepted = self.accept(trial.belief) & trial.belief.eligible
         self.coverage_ = float(np.average(accepted, weights=trial.weight))
-        if (closed := self.thresholds_ == np.inf).any():
+        if closed := strata.named(self.thresholds_ == np.inf, trial.classes.names):
             words = (
-                f"It cannot be certified for {listing(names[closed])}, so every sample of such a label is "
+                f"It cannot be certified for {listing(closed)}, so every such sample is "
                 "rejected. Raise max_error, or give more rows."
             )
             self.caveat_ += f" {words}"
             warn(f"guarantee: {words}")
+        if self.per:
+            self.caveat_ += f" A sample of any other {self.per} than these {len(self.kinds_)} is rejected."
         return float(self.thresholds_.min())
 
     def _certify(self, trial: Trial, risk: float) -> Certificate:
@@ -143,8 +166,8 @@ class Guarantee(Threshold):
         return worse
 
     def accept(self, belief: Belief) -> Bools:
-        if self.per_class:
-            return above(self.score(belief), self.thresholds_[belief.decided])
+        if self.is_stratified:
+            return above(self.score(belief), self.thresholds(belief))
         return super().accept(belief)
 
     def summary(self) -> str:
@@ -157,10 +180,12 @@ class Guarantee(Threshold):
                 f"everything is rejected. These rows could certify {offer}. "
                 "Raise max_error, or give more rows or groups."
             )
-        rule = "Has a threshold for each class." if self.per_class else super().summary()
+        each = " and ".join([f"each {self.per}"] * bool(self.per) + ["each class"] * self.per_class)
+        rule = f"Has a threshold for {each}." if each else super().summary()
         if self.withdrawn_:
             return f"{rule} {WITHDRAWN}"
         scope = "the samples accepted as each class" if self.per_class else "accepted samples"
+        scope += f" of each {self.per}" if self.per else ""
         return (
             f"{rule} Promise: at most {100 * self.max_error:g}% of {scope} are wrong, "
             f"at {basis}, of which {self.coverage_:.1%} were accepted. It assumes that those and new "

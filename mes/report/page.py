@@ -13,7 +13,7 @@ from mes.errors import MesError
 from mes.metrics.results import Estimate, Evaluation
 from mes.monitoring.audit import describe_audit
 from mes.monitoring.findings import CONSEQUENCE
-from mes.presentation import formatting, review, selection
+from mes.presentation import formatting, kinds, review, selection
 from mes.presentation.conclusion import conclude
 from mes.report import bars, curves, data_uris, densities, matrices, prices, style
 from mes.system.files import atomic
@@ -55,6 +55,7 @@ def _environment() -> jinja2.Environment:
         matrices=matrices,
         data_uris=data_uris,
         prices=prices,
+        kinds=kinds,
         review=review,
         selection=selection,
         conclude=conclude,

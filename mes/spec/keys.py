@@ -31,11 +31,20 @@ class Data(Rule):
     foreign_test: Tables = option(default=None, doc="Outliers that `evaluate` scores.")
     label: str | None = option(default=None, doc="The column of true classes.")
     id: str | None = option(default=None, doc="The column that joins tables and is copied to predictions.")
-    group: str | None = option(default=None, doc="A column, such as the writer, that no split goes through.")
+    group: str | None = option(
+        default=None,
+        doc="A column, such as the writer, that no split goes through. It is not scored or promised "
+        "apart: for that, see `--by` and `per`.",
+    )
     weight: str | None = option(default=None, doc="A column of weights: how much each row matters.")
     reviewer: str | None = option(
         default=None,
         doc="The column of answers by the person who gets the rejects, empty where they did not look.",
+    )
+    context: str | list[str] | None = option(
+        default=None,
+        doc="Columns, or patterns of them, that say what kind of sample a row is: categories, numbers or "
+        "free text. `auto` learns what they say of the class and of whom to trust.",
     )
     counts: bool = option(
         default=False, doc="Read a weight as a number of equal, independent rows, which adds evidence."
@@ -57,7 +66,7 @@ class Data(Rule):
 
     def roles(self) -> "Data":
         """The columns' roles alone, which is what a model keeps."""
-        return Data(**{role: getattr(self, role) for role in _ROLES})
+        return Data(**{role: getattr(self, role) for role in (*_ROLES, "context")})
 
     def role_columns(self) -> list[str]:
         """The columns that are no expert's answers and no features."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from mes.arrays import Array, Bools, Floats, Ints
 from mes.classes import OPEN_HINT, UNKNOWN, Classes, is_blank
+from mes.context import ContextColumns
 from mes.errors import MesError, listing, suggestion
 from mes.outputs import Outputs
 from mes.samples import Categories
@@ -45,6 +46,7 @@ class Panel:
     """By expert, the classes that it had no column for at fitting."""
     first_class: tuple[str, ...] = ()
     """The experts whose one column was named after the first of two classes at fitting."""
+    context: ContextColumns | None = field(default=None, kw_only=True)
 
     @cached_property
     def _layout(self) -> tuple[list[int], list[int], tuple[str, ...]]:

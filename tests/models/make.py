@@ -143,6 +143,11 @@ def makers(folder):
         "engine_with_rows": lambda: engine(combiner="auto"),
         "updated_cascade": lambda: updated(experts=PRICED, budget=0.2, foreign="auto"),
         "updated": updated,
+        "context": lambda: ensemble(
+            combiner="auto",
+            data={"train": "train.csv", "label": "truth", "context": ["x[012]", "ocr"]},
+            experts={"a": RECORDED["a"]},
+        ),
         "reviewer": reviewed,
         "updated_guarantee": lambda: updated(reject={"rule": "guarantee", "max_error": 0.3}),
         "retuned_guard": lambda: ensemble(foreign="threshold").retune(combiner="mean"),

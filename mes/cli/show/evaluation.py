@@ -7,7 +7,7 @@ from mes.cli.show.opening import show_cautions, show_conclusion, show_steps
 from mes.cli.terminal import figure, say, show_table
 from mes.errors import listing
 from mes.metrics.results import Estimate, Evaluation
-from mes.presentation import review, verdicts
+from mes.presentation import kinds, review, verdicts
 from mes.presentation.cautions import promises
 from mes.presentation.next_steps import Subject, next_steps
 from mes.presentation.selection import accuracies
@@ -51,6 +51,8 @@ def _show_measures(result: Evaluation, details: bool) -> None:
     _show_experts(result)
     _show_outcomes(result)
     show_review(result.review)
+    if result.by:
+        show_table(kinds.heads(result.by), kinds.rows(result.by))
     if result.cascade:
         _show_cascade(result.cascade)
     if details:

@@ -26,13 +26,18 @@ class Facade:
     def learn(self, method, table, y):
         """Call `fit`, `update` or `evaluate`."""
         roles = self.roles if self.is_engine else {}
-        arguments = {_ARGUMENTS[role]: table[column] for role, column in roles.items()}
+        arguments = {_ARGUMENTS[role]: table[column] for role, column in roles.items() if role in _ARGUMENTS}
+        arguments |= self._context(table)
         return getattr(self.model, method)(
             self.samples(table), self.labels(y) if self.labels else y, **arguments
         )
 
     def decide(self, table, **arguments):
-        return self.model.decide(self.samples(table), **arguments)
+        return self.model.decide(self.samples(table), **arguments, **self._context(table))
+
+    def _context(self, table):
+        column = self.is_engine and self.roles.get("context")
+        return {"context": {column: table[column]}} if column else {}
 
     def becoming(self, model):
         return replace(self, model=model)

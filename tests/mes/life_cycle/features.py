@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tests.mes.life_cycle.world import COSTS, with_silent_rows
+from tests.mes.life_cycle.world import COSTS, with_silent_rows, with_sources
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,18 @@ def _decides_silent_rows(model, decision, table):
 _KNOWLEDGE = {"match": "number", "known": range(100, 900), "valid": {"pattern": r"\d{3}"}, "absent": "999"}
 
 
+def _reads_its_context(model, decision, table):
+    # Among open answers, agreement alone shows where `b` is right.
+    if "b" in model.experts_ and decision.answers is None:
+        assert "It tells of" in model.summary()["context"]
+
+
+def _errs_little_in_each_kind(model, decision, table):
+    for source in ("scan", "photo"):
+        accepted = ~decision.rejected & (table["source"] == source)
+        assert _mean((decision.label != table["truth"]) & accepted, table) <= 0.125 * _mean(accepted, table)
+
+
 def _mends_errors(model, decision, table):
     final = model.resolve(table, reviewer=table["person"])
     assert _mean(final.label != table["truth"], table) < 0.8 * _mean(decision.label != table["truth"], table)
@@ -134,6 +146,19 @@ FEATURES = {
     ),
     "groups": Feature(roles={"group": "writer"}),
     "weights": Feature(roles={"weight": "importance"}),
+    "context": Feature(
+        "combiner",
+        {"combiner": "auto"},
+        roles={"context": "source"},
+        shapes=with_sources,
+        holds=_reads_its_context,
+    ),
+    "per_kind": Feature(
+        "reject",
+        {"reject": {"rule": "guarantee", "max_error": 0.1, "per": "source"}},
+        roles={"context": "source"},
+        holds=_errs_little_in_each_kind,
+    ),
     "reviewer": Feature(roles={"reviewer": "person"}, holds=_mends_errors),
     "guard": Feature(
         options={"foreign": {"rule": "auto", "features": ["height", "width"]}}, ensemble_only=True

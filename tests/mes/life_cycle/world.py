@@ -33,6 +33,7 @@ def period(rows, hard, seed, open_answers=False):
         "importance": rng.uniform(0.5, 2, rows),
         "height": rng.normal(size=rows),
         "width": rng.normal(size=rows),
+        "source": np.where(is_hard ^ (np.random.default_rng([seed, 1]).random(rows) < 0.1), "scan", "photo"),
         "person": answers(np.where(is_hard, 0.85, 0.97)),
     }
 
@@ -43,6 +44,13 @@ def with_silent_rows(table):
     answers = {name: np.where(silent, None, table[name]) for name in EXPERTS}
     sure = np.where(silent, np.nan, table["a_sure"])
     return table | answers | {"a_sure": sure, "truth": np.where(silent, "cat", table["truth"])}
+
+
+def with_sources(table):
+    """Expert `b` is always right on scans, and answers for another sample on photos."""
+    is_scan = np.arange(len(table["b"])) % 3 == 0
+    b = np.where(is_scan, table["truth"], np.roll(table["b"], 1))
+    return table | {"source": np.where(is_scan, "scan", "photo"), "b": b}
 
 
 def some(table, rows):
