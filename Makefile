@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-pretrained lint bench reference
+.PHONY: demo test test-pretrained lint docs bench reference
 
 demo: .venv/.installed
 	$(BIN)/mes evaluate configs/digits.yaml
@@ -21,6 +21,10 @@ lint: .venv/.developing
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Builds the manual into out/site. A broken link or a malformed docstring fails the build.
+docs: .venv/.documenting
+	$(BIN)/mkdocs build
+
 bench: .venv/.installed
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.auto_speed
@@ -38,6 +42,10 @@ $(BIN)/pip:
 
 .venv/.developing: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@ .venv/.installed
+
+.venv/.documenting: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[docs]"
 	touch $@ .venv/.installed
 
 .venv-pretrained/.installed: pyproject.toml

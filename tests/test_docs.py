@@ -14,7 +14,9 @@ from mes.spec.text import Document
 from tests.surface import MODULES, flags
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+MANUAL = sorted(DOCS.rglob("*.md"))
+PAGES = [ROOT / "README.md", *MANUAL]
 
 
 def text(page):
@@ -58,7 +60,17 @@ def test_everything_public_is_documented():
     manual = "".join(map(text, PAGES))
     assert [name for module in MODULES for name in module.__all__ if name not in manual] == []
     assert [flag for flag in flags() if flag.split()[-1] not in text(ROOT / "docs/cli.md")] == []
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in text(PAGES[0])] == []
+
+
+def test_every_page_is_in_the_navigation():
+    listed = re.findall(r": (\S+\.md)$", text(ROOT / "mkdocs.yml"), re.MULTILINE)
+    assert sorted(listed) == sorted(page.relative_to(DOCS).as_posix() for page in MANUAL)
+
+
+def test_every_public_name_is_in_the_api_reference():
+    entries = re.findall(r"^::: (\S+)", "".join(map(text, MANUAL)), re.MULTILINE)
+    public = {f"{module.__name__}.{name}" for module in MODULES for name in module.__all__}
+    assert public - set(entries) == set()
 
 
 def test_the_options_page_is_current():
