@@ -14,10 +14,10 @@ VERDICTS = {
         "I love this {}.",
         "The {} works beautifully.",
         "A sturdy {} at a fair price.",
-        "I expected to hate this {}, and I was wrong.",
-        "Two years on, nothing on the {} has broken.",
+        "I am very happy with this {}.",
+        "The {} does what it should.",
         "I have no complaints about the {}.",
-        "My sister borrowed the {} and will not give it back.",
+        "A great {}, and I would buy it again.",
     ],
     "negative": [
         "This {} is flimsy and badly made.",
@@ -25,10 +25,10 @@ VERDICTS = {
         "I regret buying this {}.",
         "The {} is noisy and hard to use.",
         "The {} stopped working after a week.",
-        "A fine {}, if you enjoy talking to customer service.",
+        "This {} was a disappointment.",
         "The best part of this {} was the refund.",
         "I would not buy this {} again.",
-        "The {} now makes a lovely doorstop.",
+        "I sent the {} back.",
     ],
 }
 

@@ -15,9 +15,12 @@ from benchmarks.mock_chat import serving
 pytest.importorskip("openai")
 CONFIGS = Path(__file__).parents[2] / "configs"
 ANSWERS_BEFORE_THE_KILL = 100
+PLAIN_WORDS = "delight excellent love beautifully happy great flimsy terrible regret noisy stopped refund"
+"""A third of the reviews have none of these, and so need the judge."""
 WITHOUT_PYTORCH = {
-    "estimator": "sklearn.naive_bayes.MultinomialNB",
-    "steps": [{"sklearn.feature_extraction.text.CountVectorizer": {"max_features": 30}}],
+    "estimator": "sklearn.linear_model.LogisticRegression",
+    "params": {"C": 1000},
+    "steps": [{"sklearn.feature_extraction.text.CountVectorizer": {"vocabulary": PLAIN_WORDS.split()}}],
     "features": "text",
 }
 
