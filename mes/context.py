@@ -59,6 +59,17 @@ class Context:
         place = {kind: at for at, kind in enumerate(kinds)}
         return np.array([place.get(value, unseen) for value in (*values, EMPTY)], np.intp).take(codes)
 
+    def only(self, names: Sequence[str]) -> Self:
+        """These columns alone."""
+        texts = [at for at, name in enumerate(self.columns.texts) if name in names]
+        numbers = [at for at, name in enumerate(self.columns.numbers) if name in names]
+        columns = ContextColumns(
+            tuple(self.columns.texts[at] for at in texts), tuple(self.columns.numbers[at] for at in numbers)
+        )
+        return type(self)(
+            columns, [self.values[at] for at in texts], self.codes[texts], self.numbers[numbers]
+        )
+
     def take(self, rows: Ints | slice) -> Self:
         codes, values = self.codes[:, rows], self.values
         if any(len(own) > codes.shape[1] for own in values):  # as free text is, which must not pile up

@@ -11,9 +11,9 @@ from typing import Any
 
 from mes.cli.terminal import say_item, say_verbatim
 from mes.ensemble import Ensemble
-from mes.ensemble.checking import check
+from mes.ensemble.checking import check, screen_context
 from mes.errors import MesError
-from mes.spec.guess import guess_spec
+from mes.spec.guess import context, guess_spec
 from mes.spec.guess.draft import Draft
 from mes.spec.schema import schema
 from mes.spec.writing import to_yaml
@@ -59,6 +59,8 @@ def _write(spec: Path, draft: Draft | None) -> None:
         if draft and (silent := _check(trial, draft).get("silent_rows")):
             _decide_silent_rows(draft, silent["share"])
             trial.write_text(_HEADER + _text(draft, folder), "utf-8")
+        if draft and draft.spare:
+            _choose_context(draft, trial)
         with atomic(folder / _SCHEMA) as file:
             file.write_text(json.dumps(schema()), "utf-8")
 
@@ -69,6 +71,15 @@ def _decide_silent_rows(draft: Draft, share: float) -> None:
         f"No expert answers {share:.0%} of the rows, and deciding those costs less than rejecting them. "
         "If that silence is an outage, remove `silence: evidence`."
     )
+
+
+def _choose_context(draft: Draft, trial: Path) -> None:
+    """Try the spare columns as a context, and leave the spec with those that help."""
+    draft.data["context"] = draft.spare
+    trial.write_text(_HEADER + _text(draft, trial.parent), "utf-8")
+    with warnings.catch_warnings(action="ignore"):
+        context.adopt(draft, *screen_context(Ensemble.from_yaml(trial).recipe))
+    trial.write_text(_HEADER + _text(draft, trial.parent), "utf-8")
 
 
 def _text(draft: Draft, folder: Path) -> str:

@@ -8,15 +8,27 @@ import numpy as np
 from mes.adapters import Expert, running
 from mes.adapters.computed import Computed
 from mes.adapters.estimator import Trained
+from mes.adapters.recorded import Recorded
 from mes.arrays import Ints
+from mes.beliefs.expert_calibration import cross_calibrated
+from mes.combine.context.screening import Screened, screen
 from mes.costs import Losses
 from mes.engine.batch import scored_truth, unknown_labels
+from mes.engine.drift import some_rows
 from mes.engine.fit_inputs import read_all
-from mes.engine.fitting import checked_losses
+from mes.engine.fitting import checked_losses, unfitted_calibrators
 from mes.engine.silent_rows import SilentRows, paying_silent_rows
 from mes.ensemble.dry_run import try_out
 from mes.ensemble.expert_setup import at_expert
-from mes.ensemble.fitting import Plan, Prepared, answers_of, find_panel, training_rows
+from mes.ensemble.fitting import (
+    Plan,
+    Prepared,
+    answers_of,
+    find_panel,
+    hear_experts,
+    settings_for,
+    training_rows,
+)
 from mes.ensemble.guard_fitting import guarding_for
 from mes.ensemble.model import ignoring_unknown_answers, meters_of
 from mes.ensemble.recipe import Recipe
@@ -30,6 +42,7 @@ from mes.validation.context import read_context
 from mes.validation.panel import Panel
 from mes.validation.truth import effective_weights
 
+_SCREENED_ROWS = 5000
 TRIED_ROWS = 5
 """Of each table, for an expert that costs money or time."""
 
@@ -168,3 +181,18 @@ def _try_saving(plan: Plan, prepared: Prepared, others: list[Samples]) -> None:
 
 def _features(expert: Any) -> list[str] | None:
     return expert.view_.names if isinstance(expert, Computed) else []
+
+
+def screen_context(recipe: Recipe) -> Screened:
+    """Which columns of the spec's context help, on its fitting rows alone. No expert is trained or called."""
+    with recipe.home.placed():
+        plan = recipe.plan()
+        if not all(isinstance(expert, Recorded) for expert in plan.experts.values()):
+            return Screened([], [])
+        prepared = recipe.prepare(plan)
+        panel, _, record = hear_experts(plan, prepared)
+    settings, data = settings_for(plan.settings, prepared.experts, panel), record.data
+    data = some_rows(data.take(np.flatnonzero(data.y < len(data.classes))), _SCREENED_ROWS)
+    return screen(
+        settings.combiner, data.replace(cross_calibrated(unfitted_calibrators(settings, panel), data))
+    )

@@ -9,32 +9,23 @@ import copy
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from mes.arrays import Floats, Ints
 from mes.combine.base import Combiner, Support
-from mes.combine.context import ridge
 from mes.combine.context.design import Design, fit_design, matrix_of, multiplier
+from mes.combine.context.learning import Learner, cross_fitted
 from mes.combine.context.terms import (
     busiest_experts,
-    class_priors,
-    class_terms,
-    log_posteriors,
-    trust_priors,
     trust_terms,
     with_guess,
 )
-from mes.errors import listing, warn
 from mes.outputs import Labelled, Outputs
-from mes.utils.means import mean_and_error
 from mes.utils.rule import option
 
-_SIGMAS = 2.0  # by which a step must lower the log loss
 _SOME_SILENCE = 0.01  # the share of the fitting rows without any answer, from which such rows are decided
-_MOST_CELLS = 1 << 23  # of the correction's bases
-_LEAKING = 0.01  # the share of the classes' entropy that a context which gives the truth away leaves
 
 
 @dataclass(frozen=True)
@@ -64,14 +55,6 @@ class ContextSteps:
         return trust_terms(outputs, support, self.experts).support(times(self.trust))
 
 
-class _Folds(NamedTuple):
-    """A fitted combiner, with the support that it had in each fold and on each row."""
-
-    combiner: Combiner
-    folds: list[tuple[Ints, Support]]
-    support: Floats
-
-
 class InContext(Combiner):
     plain: Any = option(doc="The unfitted `auto`, for closed classes or for open answers.")
 
@@ -91,31 +74,26 @@ class InContext(Combiner):
         list(self.cross_fit(data))
 
     def cross_fit(self, data: Labelled) -> Iterator[tuple[Ints, Support]]:
-        context, known = data.outputs.context, np.flatnonzero(data.y < len(data.classes))
+        context = data.outputs.context
         assert context is not None
         steps = ContextSteps(fit_design(context), busiest_experts(data.outputs))
-        matrix, fit = matrix_of(steps.design, context), _cross_fitted(self.plain, data)
-        rows = _Rows(data, known, [own for own, _ in fit.folds])
-        without = losses = rows.losses(fit.support)
+        matrix, fit = matrix_of(steps.design, context), cross_fitted(self.plain, data)
+        learner = Learner(data, [rows for rows, _ in fit.folds])
+        without = losses = learner.losses(fit.support)
 
-        guess = None if data.outputs.open else rows.guess(matrix)
-        if guess:
-            informed = _cross_fitted(
-                self.plain, data.replace(with_guess(data.outputs, rows.guessed(matrix, guess)))
-            )
-            if rows.is_clearly_lower(rows.losses(informed.support), losses):
-                fit, losses = informed, rows.losses(informed.support)
-            else:
-                guess = None
-        trust: ridge.CrossFitted | None = rows.trust(matrix, fit.support, steps.experts)
-        if trust and rows.is_clearly_lower(trust.losses, losses):
-            losses = trust.losses
-        else:
-            trust = None
+        guess = None
+        if found := None if data.outputs.open else learner.guess(matrix):
+            outputs = with_guess(data.outputs, learner.guessed(matrix, found))
+            informed = cross_fitted(self.plain, data.replace(outputs))
+            if learner.is_clearly_lower(learner.losses(informed.support), losses):
+                guess, fit, losses = found, informed, learner.losses(informed.support)
 
-        self.combiner_, self.columns_ = fit.combiner, list(context.columns.names)
+        found = learner.trust(matrix, fit.support, steps.experts)
+        trust = found if learner.is_clearly_lower(found.losses, losses) else None
+
+        self.combiner_ = fit.combiner
         self.steps_ = replace(steps, guess=guess and guess.weights, trust=trust and trust.weights)
-        self.log_losses_ = [rows.mean(without), rows.mean(losses)]
+        self.log_losses_ = [learner.mean(without), learner.mean(trust.losses if trust else losses)]
         self.guesses_alone_ = bool(guess and np.mean(~data.outputs.any_answer()) >= _SOME_SILENCE)
         for at, (unseen, combined) in enumerate(fit.folds):
             own = replace(steps, guess=guess and guess.of_folds[at], trust=trust and trust.of_folds[at])
@@ -141,58 +119,3 @@ class InContext(Combiner):
             f"It tells of {subjects}. On out-of-fold rows it lowers the log loss by "
             f"{1 - told / without:.0%}, from {without:.3f} to {told:.3f}."
         )
-
-
-def _cross_fitted(plain: Combiner, data: Labelled) -> _Folds:
-    combiner = copy.deepcopy(plain)
-    folds, support = list(combiner.cross_fit(data)), np.empty((len(data.classes), len(data)))
-    for rows, log_support in folds:
-        support[:, rows] = log_support(data.outputs.take(rows))
-    return _Folds(combiner, folds, support)
-
-
-class _Rows:
-    """The labelled rows that the two regressions learn from, in the combiner's folds."""
-
-    def __init__(self, data: Labelled, known: Ints, folds: list[Ints]) -> None:
-        most = _MOST_CELLS // (len(data.classes) * (len(busiest_experts(data.outputs)) + 2))
-        self._rows = np.sort(np.random.default_rng(data.seed).permutation(known)[:most])
-        self._data, self._folds = data.take(self._rows), folds
-        in_fold = [np.isin(self._rows, own) for own in folds]
-        self._splits = [(np.flatnonzero(~own), np.flatnonzero(own)) for own in in_fold]
-
-    def losses(self, support: Floats) -> Floats:
-        return ridge.log_losses(log_posteriors(self._data.outputs, support[:, self._rows]), self._data.y)
-
-    def mean(self, losses: Floats) -> float:
-        return float(np.average(losses, weights=self._data.weight))
-
-    def is_clearly_lower(self, losses: Floats, others: Floats) -> bool:
-        gain, error = mean_and_error(others - losses, self._data.weight, self._data.groups)
-        return bool(gain > _SIGMAS * error)
-
-    def guess(self, matrix: Any) -> ridge.CrossFitted | None:
-        """What the context says of the class; None if that is nothing."""
-        data = self._data
-        problem = ridge.Regression(matrix[self._rows], class_terms(len(data.classes), len(data)))
-        found = ridge.cross_fit(problem, data, class_priors(problem), self._splits)
-        blind = -np.log(data.class_counts()[data.y] / data.weight.sum())
-        if self.mean(found.losses) < _LEAKING * self.mean(blind):
-            assert data.outputs.context is not None
-            warn(
-                f"the context {listing(data.outputs.context.columns.names)} gives the true class away. "
-                "Remove any column that is made from the truth, or that new samples will not have."
-            )
-        return found if self.mean(found.losses) < self.mean(blind) else None
-
-    def guessed(self, matrix: Any, guess: ridge.CrossFitted) -> Floats:
-        """(K, n) for all the fitting rows, each without its fold."""
-        support = np.empty((len(self._data.classes), matrix.shape[0]))
-        for rows, weights in zip(self._folds, guess.of_folds, strict=True):
-            support[:, rows] = (matrix[rows] @ weights).T
-        return support
-
-    def trust(self, matrix: Any, support: Floats, experts: Ints) -> ridge.CrossFitted:
-        terms = trust_terms(self._data.outputs, support[:, self._rows], experts)
-        problem = ridge.Regression(matrix[self._rows], terms)
-        return ridge.cross_fit(problem, self._data, trust_priors(problem), self._splits)

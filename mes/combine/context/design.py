@@ -14,7 +14,7 @@ from mes.context import Context
 
 _MOST_FEATURES = 5000  # of one column
 _FREE_TEXT = 0.2  # a column with this many distinct texts a row is read word by word too
-_FEW_NUMBERS = 8  # columns, each of which gets a curve of its own
+FEW_NUMBERS = 8  # columns, each of which gets a curve of its own
 _KNOTS = np.linspace(0.02, 0.98, 6)
 _ONE_UNIT = 10.0  # where most columns' spreads differ by less, they are one vector, such as an embedding
 _WIDEST = 50.0  # times the median spread, for one entry of such a vector
@@ -52,7 +52,7 @@ def fit_design(context: Context) -> Design:
     """It reads no label, so the folds can share it."""
     known = np.ma.masked_invalid(context.numbers)
     centre, spread = known.mean(axis=1).filled(0.0), known.std(axis=1).filled(0.0)
-    has_curves = len(spread) <= _FEW_NUMBERS
+    has_curves = len(spread) <= FEW_NUMBERS
     return Design(
         texts={name: _fit_texts(context, name) for name in context.columns.texts},
         centre=centre,
@@ -65,7 +65,7 @@ def fit_design(context: Context) -> Design:
 def _scales(spread: Floats) -> Floats:
     """The entries of a vector keep their proportions. Columns in different units count alike."""
     sizes, varying = np.ones(len(spread)), spread[spread > 0]
-    if len(varying) > _FEW_NUMBERS:
+    if len(varying) > FEW_NUMBERS:
         low, middle, high = np.quantile(varying, [0.1, 0.5, 0.9])
         sizes = np.minimum(spread, _WIDEST * middle) if high < _ONE_UNIT * low else sizes
     return np.asarray(sizes / (np.linalg.norm(sizes) or 1.0))

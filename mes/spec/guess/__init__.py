@@ -8,6 +8,7 @@ import numpy as np
 from mes.classes import ordered
 from mes.errors import MesError
 from mes.spec.guess import (
+    context,
     fields,
     grades,
     harness,
@@ -119,7 +120,7 @@ def _from_labelled(draft: Draft, suspect: str | None) -> None:
 def _from_columns(draft: Draft) -> None:
     if open_answers.find_experts(draft, draft.rest):
         roles.find_group_and_weight(draft)
-        draft.leave_out(draft.rest, "agrees with neither the truth nor an expert")
+        context.leave_spare(draft, "agrees with neither the truth nor an expert")
     else:
         roles.find_classes(draft)
         roles.find_group_and_weight(draft)
@@ -145,9 +146,7 @@ def _find_experts(draft: Draft) -> None:
     draft.leave_out(
         [name for name in draft.rest if name in answers], "agrees with the truth little more than chance"
     )
-    draft.leave_out(
-        draft.rest, "neither classes nor probabilities, and the recorded experts need no features"
-    )
+    context.leave_spare(draft, "neither classes nor probabilities, and the recorded experts need no features")
 
 
 def _hold_out(draft: Draft) -> None:

@@ -37,6 +37,8 @@ class Draft:
     rules: dict[str, Any] = field(default_factory=dict)
     left_out: dict[str, list[str]] = field(default_factory=dict)
     """The columns that are left out, under each cause."""
+    spare: list[str] = field(default_factory=list)
+    """Those of them that may say what kind of sample a row is."""
 
     @property
     def known(self) -> Classes:
