@@ -24,7 +24,7 @@ from sklearn.svm import SVC
 from mes.arrays import Array, Bools, Floats, Ints
 from mes.foreign import Lesson, Seen
 from mes.foreign.acceptance import cut_for
-from mes.foreign.auto import Auto
+from mes.foreign.auto import AutoGuard
 from mes.foreign.evidence import evidence
 from mes.foreign.scaling import fit_ranges, in_ranges
 from mes.utils.folds import assign_folds
@@ -102,7 +102,7 @@ def candidates(trial: Trial, x: Floats) -> dict[str, Floats]:
     lesson = Lesson(
         seen(trial.x[native]), y, np.ones(len(y)), groups, seen(trial.x[known]), outlier_groups, seen, 5, 0
     )
-    guard, alone = Auto(accept=ACCEPT), Auto(accept=ACCEPT)
+    guard, alone = AutoGuard(accept=ACCEPT), AutoGuard(accept=ACCEPT)
     guard.fit(lesson)
     alone.fit(replace(lesson, outliers=None, outlier_groups=None))
     kernel, patch = evidence(guard.model_, x).T

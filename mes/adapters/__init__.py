@@ -10,14 +10,14 @@ from mes.adapters.estimator import Prefitted, Trained, is_fitted
 from mes.adapters.function import Function
 from mes.adapters.huggingface import HuggingFace
 from mes.adapters.onnx import Onnx
-from mes.adapters.recorded import Column, Columns, Recorded
+from mes.adapters.recorded import Columns, LabelColumn, Recorded
 from mes.errors import OptionError, listing, suggestion
 from mes.utils.rule import construct, declared
 
 EXPERTS: dict[str, type[Expert]] = {
     "estimator": Trained,
     "model": Prefitted,
-    "column": Column,
+    "column": LabelColumn,
     "columns": Columns,
     "callable": Function,
     "onnx": Onnx,

@@ -13,7 +13,7 @@ from mes.adapters.training import rows_of
 from mes.adapters.view import FEATURES_DOC, Features, View
 from mes.arrays import Ints
 from mes.calling.bill import Meter
-from mes.calling.caller import Caller, Outcome, Parts, Request
+from mes.calling.caller import Caller, CallOutcome, Parts, Request
 from mes.calling.failures import cause_of
 from mes.calling.options import Limits
 from mes.classes import Classes
@@ -140,7 +140,7 @@ class Computed(Expert):
 
         return Request(name, count, send_some, self.price or 0.0, tolerant=self.on_error == "ignore")
 
-    def _report(self, outcome: Outcome, name: str, origin: str) -> None:
+    def _report(self, outcome: CallOutcome, name: str, origin: str) -> None:
         """Raise for a failure, or warn of it where the work goes on."""
         if outcome.failure is None:
             return

@@ -18,7 +18,7 @@ from mes.adapters.columns import (
     usual_blank,
     whole_type,
 )
-from mes.adapters.pipelines import BOOSTERS, ENCODERS, VECTORISERS, Reader, by_name, readers, selections
+from mes.adapters.pipelines import BOOSTERS, ENCODERS, VECTORISERS, ColumnReader, by_name, readers, selections
 from mes.adapters.view import View, missing_pandas
 from mes.arrays import Ints
 from mes.classes import is_blank
@@ -62,7 +62,7 @@ def _has_words(column: ColumnType) -> bool:
     return column["kind"] == "text" or any(isinstance(value, str) for value in column.get("values", ()))
 
 
-def _form(view: View, found: list[Reader], fitted: bool) -> str:
+def _form(view: View, found: list[ColumnReader], fitted: bool) -> str:
     chosen = selections(found)
     categories = any(is_a(part, *BOOSTERS) and set(own) & set(view.text) for part, own, _ in found)
     if view.form != "frame" and not categories and not any(map(by_name, chosen)):
@@ -74,13 +74,13 @@ def _form(view: View, found: list[Reader], fitted: bool) -> str:
     return "array"  # the names become positions
 
 
-def _for_selectors(model: Any, samples: Samples, types: Types) -> list[Reader]:
+def _for_selectors(model: Any, samples: Samples, types: Types) -> list[ColumnReader]:
     """Give a file's columns the types that selectors look for, so that none is dropped unseen."""
     names = list(types)
     columns = [samples.find(name) for name in names]
     no_rows: Ints = samples.categories(columns[0]).codes[:0]
 
-    def read() -> list[Reader]:
+    def read() -> list[ColumnReader]:
         return list(readers(model, names, read_frame(samples.take(no_rows), columns, types)))
 
     untyped = {n: c for n, c in zip(names, columns, strict=True) if series_of(samples, c) is None}
@@ -99,7 +99,7 @@ def _for_selectors(model: Any, samples: Samples, types: Types) -> list[Reader]:
     return read()
 
 
-def _wanted(reader: Reader, samples: Samples, types: Types, fitted: bool) -> Types:
+def _wanted(reader: ColumnReader, samples: Samples, types: Types, fitted: bool) -> Types:
     """The types that one part asks of its columns."""
     part, names, alone = reader
     if is_a(part, *VECTORISERS):
@@ -148,7 +148,7 @@ def _all_numbers(samples: Samples, name: str) -> bool:
     return True
 
 
-def _keep_blanks(types: Types, found: list[Reader], samples: Samples) -> None:
+def _keep_blanks(types: Types, found: list[ColumnReader], samples: Samples) -> None:
     """In an array, an empty cell stays what it is in the source of fitting, unless an imputer awaits NaN."""
     imputed = {name for part, own, _ in found if is_a(part, "SimpleImputer") for name in own}
     for name, column in types.items():
@@ -156,7 +156,7 @@ def _keep_blanks(types: Types, found: list[Reader], samples: Samples) -> None:
             column.setdefault("blank", usual_blank(samples, samples.find(name)))
 
 
-def _open_or_close(types: Types, found: list[Reader]) -> None:
+def _open_or_close(types: Types, found: list[ColumnReader]) -> None:
     """A category that training never met is missing. Free text, and an encoder's own list, are not judged."""
     free = {
         name
@@ -171,7 +171,7 @@ def _open_or_close(types: Types, found: list[Reader]) -> None:
             column.pop("closed", None)
 
 
-def _rename(types: Types, found: list[Reader]) -> None:
+def _rename(types: Types, found: list[ColumnReader]) -> None:
     """XGBoost and LightGBM refuse some characters in a column's name."""
     if selections(found) or not any(is_a(part, "XGBModel", "LGBMModel") for part, *_ in found):
         return

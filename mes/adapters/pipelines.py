@@ -32,21 +32,21 @@ _MEMBER_ATTRIBUTES = (
 )
 
 
-class Reader(NamedTuple):
+class ColumnReader(NamedTuple):
     part: Any
     columns: list[str]
     alone: bool = True
     """False where they reach it beside other steps' results."""
 
 
-def readers(model: Any, columns: list[str], frame: Any = None) -> Iterator[Reader]:
+def readers(model: Any, columns: list[str], frame: Any = None) -> Iterator[ColumnReader]:
     """Each part that reads some of these columns. `frame` shows their types to a selector."""
     if isinstance(model, list):
         yield from _in_turn(model, columns, frame)
     elif is_pipeline(model):
         yield from _in_turn([step for _, step in model.steps], columns, frame)
     elif is_a(model, "ColumnTransformer"):
-        yield Reader(model, [])
+        yield ColumnReader(model, [])
         for part, chosen, _ in branches(model, columns, frame):
             if not isinstance(part, str):
                 yield from readers(part, chosen, frame)
@@ -54,10 +54,10 @@ def readers(model: Any, columns: list[str], frame: Any = None) -> Iterator[Reade
         for member in _members(model):
             yield from readers(member, columns, frame)
     else:
-        yield Reader(model, columns)
+        yield ColumnReader(model, columns)
 
 
-def _in_turn(steps: list[Any], columns: list[str], frame: Any) -> Iterator[Reader]:
+def _in_turn(steps: list[Any], columns: list[str], frame: Any) -> Iterator[ColumnReader]:
     steps = [step for step in steps if not isinstance(step, str | None)]
     if not steps:
         return
@@ -87,14 +87,14 @@ def _members(model: Any) -> list[Any]:
     return []
 
 
-def branches(transformer: Any, columns: list[str], frame: Any) -> list[Reader]:
+def branches(transformer: Any, columns: list[str], frame: Any) -> list[ColumnReader]:
     """Each transformer of a ColumnTransformer with its columns, the remainder included."""
     fitted = hasattr(transformer, "transformers_")
     listed = transformer.transformers_ if fitted else transformer.transformers
-    found = [Reader(part, _selected(selection, columns, frame)) for _, part, selection in listed]
+    found = [ColumnReader(part, _selected(selection, columns, frame)) for _, part, selection in listed]
     taken = {name for branch in found for name in branch.columns}
     rest = [name for name in columns if name not in taken]
-    return found if fitted else [*found, Reader(transformer.remainder, rest)]
+    return found if fitted else [*found, ColumnReader(transformer.remainder, rest)]
 
 
 def _selected(selection: Any, columns: list[str], frame: Any) -> list[str]:
@@ -116,7 +116,7 @@ def by_name(selection: Any) -> bool:
     return callable(selection) or any(isinstance(key, str) for key in keys)
 
 
-def selections(found: Sequence[Reader]) -> list[Any]:
+def selections(found: Sequence[ColumnReader]) -> list[Any]:
     """How the ColumnTransformers among these readers choose their columns."""
     return [entry[-1] for part, *_ in found if is_a(part, "ColumnTransformer") for entry in part.transformers]
 

@@ -121,7 +121,7 @@ class Recorded(Expert, CallOptions):
         return f"recorded in {listing(self.reads(), 2)}"
 
 
-class Column(Recorded):
+class LabelColumn(Recorded):
     """Labels in one column, with or without a confidence; or a binary model's probability or score."""
 
     column: str | int = option(doc="The column. A pattern makes one expert of each column that it matches.")

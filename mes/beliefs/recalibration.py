@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mes.arrays import Floats, Ints, log_normalise
-from mes.combine.utils.logit import Features, fit_logit
+from mes.combine.utils.logit import LogitFeatures, fit_logit
 from mes.utils.rule import Rule
 
 _MOST_BIASES = 32
@@ -28,7 +28,7 @@ class Recalibration(Rule):
         classes, step = len(support), -(-support.size // _MOST_CELLS)
         logs, y, weight = log_normalise(support[:, ::step]), y[::step], weight[::step]
         biases = np.eye(classes * (classes <= _MOST_BIASES), classes)
-        features = Features(classes, len(y), 6 + len(biases))
+        features = LogitFeatures(classes, len(y), 6 + len(biases))
         shape = features.add(curves(logs), spread=2.0)
         bias = features.add(biases[..., None], spread=1.0, learned=True)
         # The search starts from knowing nothing, as a saturated product is a poor place to start from.

@@ -43,7 +43,7 @@ class Request:
 
 
 @dataclass
-class Outcome:
+class CallOutcome:
     sent: Ints
     """(n,) how often each row was sent."""
     parts: Parts = field(default_factory=list)
@@ -67,7 +67,7 @@ class Caller:
             threading.Semaphore(limits.workers) if limits.workers else nullcontext()
         )
 
-    def call(self, request: Request) -> Outcome:
+    def call(self, request: Request) -> CallOutcome:
         """Get a reply for each row that can have one. The expert's errors are returned, and not raised."""
         with self.cache.opened() if self.cache else nullcontext():
             return _Asking(self, request).run()
@@ -85,10 +85,10 @@ class _Asking:
         self._cache, self._keys = caller.cache, request.keys or []
         self._texts: dict[bytes, str] = {}
         """With a cache, the replies so far."""
-        self._outcome = Outcome(np.zeros(request.count, np.intp))
+        self._outcome = CallOutcome(np.zeros(request.count, np.intp))
         self._stop = threading.Event()
 
-    def run(self) -> Outcome:
+    def run(self) -> CallOutcome:
         rows = self._uncached(self._distinct()) if self._cache else np.arange(self._request.count)
         if len(rows):
             self._buy(rows)

@@ -16,7 +16,7 @@ _SIGMAS = 3 * 2**0.5  # three of the difference between the fitting rows and as 
 _MULTIPLIERS = np.geomspace(1e-3, 1e2, 26)
 
 
-class Plan(NamedTuple):
+class StagePlan(NamedTuple):
     savings: list[Floats]
     ends: Ints
     """(S, n) the stage at which each row stops, if it starts at each stage."""
@@ -57,7 +57,7 @@ class Induction:
         grams = [(own * self.weight) @ own.T + _PENALTY * np.eye(len(own)) for own in self.features]
         self._inverses = list(map(np.linalg.inv, grams))
 
-    def plan(self, multiplier: float) -> Plan:
+    def plan(self, multiplier: float) -> StagePlan:
         count, rows = len(self.losses), np.arange(len(self.weight))
         never = _NEVER * (self.losses.max() + 1) / self.prices[self.prices > 0].min(initial=1.0)
         paid = min(multiplier, never) * self.prices
@@ -74,7 +74,7 @@ class Induction:
             foretold = weights @ own
             goes = (foretold.max(axis=0) > TIE) | self.failed[stage]
             savings[stage], ends[stage] = weights, np.where(goes, later[foretold.argmax(axis=0), rows], stage)
-        return Plan(savings, ends)
+        return StagePlan(savings, ends)
 
     def choices(self, multiplier: float) -> list[Choice]:
         """One for each first stage."""

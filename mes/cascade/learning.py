@@ -116,7 +116,7 @@ def learn_policy(
     problem = Induction(
         list(features), *outcomes, stages @ prices, following, data.weight, data.groups, judge
     )
-    search = _Search(problem, least, scale, budget)
+    search = _PolicySearch(problem, least, scale, budget)
     never_silent = np.asarray(data.outputs.present().all(axis=1))
 
     def policy_of(choice: Choice, findings: dict[str, Any]) -> Policy:
@@ -143,7 +143,7 @@ def learn_policy(
     return policy_of(best, findings), stages[ends].T
 
 
-class _Search:
+class _PolicySearch:
     """Choosing among policies. `least` is what a unit of price counts for where no budget binds."""
 
     def __init__(self, problem: Induction, least: float, scale: float, budget: float | None) -> None:

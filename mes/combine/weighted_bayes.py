@@ -9,7 +9,7 @@ from mes.combine.base import Combiner
 from mes.combine.bayes import class_shares, log_likelihoods
 from mes.combine.utils.abstention import abstention_evidence, with_abstention
 from mes.combine.utils.answer_tables import AnswerTables, confusion_counts
-from mes.combine.utils.logit import Features, fit_logit
+from mes.combine.utils.logit import LogitFeatures, fit_logit
 from mes.combine.utils.subsampling import subsample_rows
 from mes.outputs import Labelled, Outputs
 from mes.utils.rule import option
@@ -42,7 +42,7 @@ class WeightedBayes(Combiner):
         # The time grows with the cube of the exponents; past the limit, the quietest experts share one.
         own = np.argsort(-part.outputs.present().sum(axis=1), kind="stable")[:_MOST_EXPONENTS]
         scale = max(part.outputs.present().sum(axis=0).mean(), 1.0) ** -0.5
-        features = Features(classes, len(part), 2 + len(own))
+        features = LogitFeatures(classes, len(part), 2 + len(own))
         prior = features.add(priors[None, :, None], centre=1.0, spread=1.0)
         common = features.add(evidence.sum(axis=0)[None], centre=scale, spread=scale)
         apart = features.add(evidence[own], spread=0.2 * scale, learned=True)

@@ -15,7 +15,16 @@ from mes.combine import COMBINERS, Combiner
 from mes.combine.context import for_context
 from mes.combine.open_answers import for_open_answers
 from mes.comparison.results import Comparison, Entry
-from mes.comparison.runs import Decided, Decisions, Run, cost_difference, decide_folds, oracle, run, standing
+from mes.comparison.runs import (
+    Decisions,
+    Run,
+    ScoredDecisions,
+    cost_difference,
+    decide_folds,
+    oracle,
+    run,
+    standing,
+)
 from mes.costs import Costs, losses
 from mes.errors import MesError
 from mes.metrics.agreement import ExpertTally
@@ -162,7 +171,7 @@ def _most_correlated(correlation: Floats, expert: int) -> int | None:
     return int(np.nanargmax(others)) if np.isfinite(others).any() else None
 
 
-def _leader(ranked: dict[tuple[str, str], Decided]) -> tuple[str, str]:
+def _leader(ranked: dict[tuple[str, str], ScoredDecisions]) -> tuple[str, str]:
     """`auto`, unless another is clearly cheaper. The cheapest of many on few rows is mostly the luckiest."""
     if _USUAL not in ranked:
         return next(iter(ranked))

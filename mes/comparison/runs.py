@@ -22,7 +22,7 @@ from mes.metrics.curves import areas
 from mes.metrics.rates import Outcomes
 from mes.outputs import Labelled
 from mes.reliability import Belief, psi
-from mes.reviewing.outcomes import Outcome, after_look
+from mes.reviewing.outcomes import ReviewOutcome, after_look
 from mes.reviewing.rule import WorthALook
 from mes.reviewing.tally import ReviewTally
 from mes.utils.ties import running, tally
@@ -64,7 +64,7 @@ def run(
 
 
 @dataclass(frozen=True)
-class Decided:
+class ScoredDecisions:
     """The decisions on some labelled rows."""
 
     data: Labelled
@@ -73,7 +73,7 @@ class Decided:
     rejected: Bools
     belief: Belief | None = None
     out_of_fold: bool = False
-    final: Outcome | None = None
+    final: ReviewOutcome | None = None
     """Where the rows show how the person errs: what each would come to after a look."""
 
     @property
@@ -96,8 +96,8 @@ class Decided:
 
 
 class Decisions(NamedTuple):
-    out_of_fold: Decided
-    test: Decided | None
+    out_of_fold: ScoredDecisions
+    test: ScoredDecisions | None
 
 
 def decide_folds(result: Run, operator: str, costs: Costs) -> Decisions:
@@ -120,34 +120,36 @@ def decide_folds(result: Run, operator: str, costs: Costs) -> Decisions:
             final[:] = after_look(rejector.reviewer_, table, belief, label, new.y, new.reviewer_codes())
         return belief, label, ~(rejector.accept(belief) & belief.eligible), final
 
-    def outcome(final: Floats) -> Outcome | None:
-        return Outcome(*final) if has_looks else None
+    def outcome(final: Floats) -> ReviewOutcome | None:
+        return ReviewOutcome(*final) if has_looks else None
 
     splits = list(data.splits())
     folds = (decided(known, trial.belief.take(new), data.take(new)) for known, new in splits)
     beliefs, *columns = zip(*folds, strict=True)
     order = np.argsort(np.concatenate([new for _, new in splits]))
     label, rejected, final = (np.concatenate(column, axis=-1)[..., order] for column in columns)
-    crossed = Decided(data, table, label, rejected, Belief.join(beliefs).take(order), True, outcome(final))
+    crossed = ScoredDecisions(
+        data, table, label, rejected, Belief.join(beliefs).take(order), True, outcome(final)
+    )
     if test is None or result.test is None:
         return Decisions(crossed, None)
     belief, label, rejected, final = decided(np.arange(len(data)), result.test.under(operator), test)
-    return Decisions(crossed, Decided(test, table, label, rejected, belief, False, outcome(final)))
+    return Decisions(crossed, ScoredDecisions(test, table, label, rejected, belief, False, outcome(final)))
 
 
-def oracle(data: Labelled, costs: Costs, calibrators: Calibrators) -> Decided:
+def oracle(data: Labelled, costs: Costs, calibrators: Calibrators) -> ScoredDecisions:
     reachable = (own_answers(calibrators, data.outputs) == data.y).any(axis=0)
     label = np.where(reachable, data.y, (data.y.astype(np.intp) + 1) % len(data.classes))
-    return Decided(data, losses(costs, data.classes), label, ~reachable)
+    return ScoredDecisions(data, losses(costs, data.classes), label, ~reachable)
 
 
-def cost_difference(entry: Decided, leader: Decided) -> CostDifference:
+def cost_difference(entry: ScoredDecisions, leader: ScoredDecisions) -> CostDifference:
     """How much more `entry` costs than `leader`, on the same rows."""
     max_loss = float(max(entry.table.decided.max(), entry.table.rejected.max() + np.max(entry.after_look)))
     return CostDifference.of(entry.loss(), leader.loss(), entry.data, max_loss, leader.out_of_fold)
 
 
-def standing(entry: Decided, leader: Decided) -> Standing:
+def standing(entry: ScoredDecisions, leader: ScoredDecisions) -> Standing:
     data, belief = entry.data, entry.belief
     outcomes = Outcomes.empty(len(data.classes))
     outcomes.add(data.y, entry.label, entry.rejected, data.weight)

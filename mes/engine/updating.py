@@ -39,7 +39,7 @@ _SIGMAS = 1.5  # by which an update must beat the model as it is
 _FOLDS = 5
 
 
-class Recipe(NamedTuple):
+class RowWeighting(NamedTuple):
     """How the old rows and the new ones are weighted."""
 
     discount: float
@@ -48,7 +48,7 @@ class Recipe(NamedTuple):
     """A checked row counts as the number of rows that it stands for, to this power."""
 
 
-_RECIPES = [Recipe(1.0, 0.5), Recipe(0.25, 0.5), Recipe(0.05, 0.5), Recipe(0.05, 1.0)]
+_RECIPES = [RowWeighting(1.0, 0.5), RowWeighting(0.25, 0.5), RowWeighting(0.05, 0.5), RowWeighting(0.05, 1.0)]
 
 
 class _Outcome(NamedTuple):
@@ -117,7 +117,7 @@ def _priority_sample(weight: Floats, most: int, seed: int) -> tuple[Ints, Floats
     return rows, np.maximum(weight[rows], priority[order[most]])
 
 
-def _joined(old: Labelled, period: Period, held: Bools, recipe: Recipe) -> Record:
+def _joined(old: Labelled, period: Period, held: Bools, recipe: RowWeighting) -> Record:
     """The old rows, and then the checked ones."""
     new, groups = period.checked, None
     if old.groups is not None or new.groups is not None:
@@ -156,7 +156,7 @@ def _joined_looks(*parts: Labelled) -> Array | None:
 
 def _best_recipe(
     settings: Settings, panel: Panel, old: Labelled, period: Period, held: Bools
-) -> tuple[Recipe, _Tried]:
+) -> tuple[RowWeighting, _Tried]:
     """Where the rows are many, the recipes are compared on a sample, and only the best is fitted on all."""
     recipes = _RECIPES if period.audited else _RECIPES[:1]
     if np.allclose(period.factors, 1):  # every row was checked, so the strength makes no difference
@@ -238,7 +238,9 @@ def _outcome(decider: Decider, trial: Trial) -> _Outcome:
     return _Outcome(cost, ((sure - right) ** 2 + ~right) / 2)
 
 
-def _describe(period: Period, recipe: Recipe | None, before: _Tried, after: _Tried, stale: Decider) -> str:
+def _describe(
+    period: Period, recipe: RowWeighting | None, before: _Tried, after: _Tried, stale: Decider
+) -> str:
     rows = f"{len(period.checked):,} checked rows of {period.count:,}"
     form, measure = (".3f", "excess cost") if stale.losses else (".2%", "error rate")
     old, new = (format(one.mean(one.outcome.cost), form) for one in (before, after))

@@ -11,7 +11,7 @@ from mes.adapters.called import Called
 from mes.adapters.computed import Computed
 from mes.adapters.estimator import Trained
 from mes.adapters.images import image_options
-from mes.adapters.recorded import Column, Recorded
+from mes.adapters.recorded import LabelColumn, Recorded
 from mes.classes import Classes, ordered, spelling, typed
 from mes.errors import MesError, OptionError, warn
 from mes.samples import Samples, folded
@@ -133,14 +133,14 @@ def _expanded(
     singles = {
         name: expert
         for name, expert in experts.items()
-        if not isinstance(expert, Column) or setting.samples.lookup(str(expert.column))
+        if not isinstance(expert, LabelColumn) or setting.samples.lookup(str(expert.column))
     }
     taken = roles + _claims(singles, owner, setting)
     expanded: dict[str, Expert] = {}
     for name, expert in experts.items():
         with at_expert(name):
             free = dataclasses.replace(setting, taken=taken)
-            group = expert.expand(name, free) if isinstance(expert, Column) else {name: expert}
+            group = expert.expand(name, free) if isinstance(expert, LabelColumn) else {name: expert}
             for member in group:
                 if member in expanded or (member != name and member in singles):
                     raise OptionError(f"there are two experts named {member!r}. Rename one.")

@@ -58,14 +58,14 @@ class TrainingFailed(MesError):
         return str(self.args[0])
 
 
-class Features(NamedTuple):
+class ExpertFeatures(NamedTuple):
     """One expert's features, for the rows that have any: an image may be unreadable."""
 
     rows: Ints
     values: Any
 
 
-class Result(NamedTuple):
+class TrainingResult(NamedTuple):
     model: Any
     labels: list[Any] | None
     answered: Ints
@@ -105,7 +105,7 @@ class _Job:
 
     name: str
     expert: Trained
-    features: Features
+    features: ExpertFeatures
     seed: int
     folder: Path | None
 
@@ -124,13 +124,13 @@ class _Job:
             )
             raise TrainingFailed(message, self.name) from error
 
-    def of(self, rows: Ints) -> Features:
+    def of(self, rows: Ints) -> ExpertFeatures:
         """Those of these rows that have features."""
         rows = rows[np.isin(rows, self.features.rows)]
-        return Features(rows, rows_of(self.features.values, np.searchsorted(self.features.rows, rows)))
+        return ExpertFeatures(rows, rows_of(self.features.values, np.searchsorted(self.features.rows, rows)))
 
 
-def _job(name: str, expert: Trained, features: Features, training: TrainingRows) -> _Job:
+def _job(name: str, expert: Trained, features: ExpertFeatures, training: TrainingRows) -> _Job:
     other = Trained(**expert.options())
     other.view_ = expert.view_
     return _Job(name, other, features, training.seed, training.folder)
@@ -138,12 +138,12 @@ def _job(name: str, expert: Trained, features: Features, training: TrainingRows)
 
 def _describe_all(
     experts: dict[str, Trained], training: TrainingRows, n_jobs: int | None
-) -> dict[str, Features]:
+) -> dict[str, ExpertFeatures]:
     """Each expert's features after its stateless steps. Experts that share those share the work."""
     skips = {name: bool(e.view_.images) and e.on_error == "ignore" for name, e in experts.items()}
     keys = {name: (repr(e.view_), skips[name], fingerprint(e.steps_)) for name, e in experts.items()}
     first = {key: name for name, key in reversed(keys.items())}
-    done: dict[Any, tuple[list[Any], Features]] = {
+    done: dict[Any, tuple[list[Any], ExpertFeatures]] = {
         key: ([], _read(name, experts[name], training.samples)) for key, name in first.items()
     }
     busy = {key: name for key, name in first.items() if experts[name].steps_}
@@ -154,16 +154,16 @@ def _describe_all(
     return {name: done[key][1] for name, key in keys.items()}
 
 
-def _read(name: str, expert: Trained, samples: Samples) -> Features:
+def _read(name: str, expert: Trained, samples: Samples) -> ExpertFeatures:
     try:
-        return Features(*expert.view_.readable(samples, skip=expert.on_error == "ignore"))
+        return ExpertFeatures(*expert.view_.readable(samples, skip=expert.on_error == "ignore"))
     except MesError as error:
         if not expert.view_.images:
             raise
         raise TrainingFailed(f"expert {name!r}: {error}", name) from error
 
 
-def _describe(job: _Job) -> tuple[list[Any], Features]:
+def _describe(job: _Job) -> tuple[list[Any], ExpertFeatures]:
     with job.running():
         steps, (rows, values) = job.expert.to_train(job.seed)[0], job.features
         for step in steps:
@@ -173,12 +173,12 @@ def _describe(job: _Job) -> tuple[list[Any], Features]:
             values = step.transform(values)
         if isinstance(values, list):
             values = as_rows(values)
-        return steps, Features(rows, values.tocsr() if hasattr(values, "tocsr") else values)
+        return steps, ExpertFeatures(rows, values.tocsr() if hasattr(values, "tocsr") else values)
 
 
 def _train(
     job: _Job, y: Array, weight: Floats, groups: Ints | None, known: Ints, unseen: Ints, final: bool
-) -> Result:
+) -> TrainingResult:
     raw_output = None
     with job.running(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -192,7 +192,7 @@ def _train(
         if len(unseen):
             raw_output = as_column(job.name, job.expert.predict(model, features, labels))
     notes = [str(note.message).strip().partition("\n")[0].rstrip(":") for note in caught]
-    return Result(model if final else None, labels, unseen, raw_output, notes)
+    return TrainingResult(model if final else None, labels, unseen, raw_output, notes)
 
 
 def _assemble(name: str, expert: Trained, parts: list[tuple[Ints, Any]], training: TrainingRows) -> Any:

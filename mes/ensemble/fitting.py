@@ -12,7 +12,7 @@ from mes.adapters import Expert
 from mes.adapters.base import Setting
 from mes.adapters.computed import Computed
 from mes.adapters.estimator import Estimator, Trained
-from mes.adapters.recorded import Column, Columns
+from mes.adapters.recorded import Columns, LabelColumn
 from mes.arrays import Bools, Ints
 from mes.classes import OPEN_HINT, Classes
 from mes.context import ContextColumns
@@ -284,7 +284,7 @@ def _layout(plan: Plan, prepared: Prepared) -> Layout:
     patterns = [
         str(e.column)
         for name, e in plan.experts.items()
-        if isinstance(e, Column) and prepared.experts.get(name) is not e
+        if isinstance(e, LabelColumn) and prepared.experts.get(name) is not e
     ]
     columns = _named_columns(samples, data)
     width = samples.width if isinstance(samples, Matrix) and columns is None else len(columns or ())

@@ -17,13 +17,13 @@ from mes.ensemble import Ensemble
 from mes.errors import MesError, listing
 from mes.export import combiners, rejectors
 from mes.export.description import Description
-from mes.export.features import FEATURES, Features
+from mes.export.features import FEATURES, FeatureInput
 from mes.export.graph import Graph, declare
-from mes.export.outputs import Outputs, Soft, confident, tempered
-from mes.export.reading import Reader, exported_names
+from mes.export.outputs import OutputTensors, Soft, confident, tempered
+from mes.export.reading import ExpertReader, exported_names
 from mes.export.reasons import reason_codes
 from mes.export.recorded import Inputs
-from mes.export.reliability import Belief, psi
+from mes.export.reliability import BeliefTensors, psi
 from mes.export.tensor import Tensor, look_up, where
 from mes.facade.fitted import Fitted
 from mes.foreign import GUARDS
@@ -38,10 +38,10 @@ T = TypeVar("T")
 def assemble(model: Fitted[Any], reason: bool) -> tuple[onnx.ModelProto, Description]:
     decider, experts = model.model_.decider, _experts(model)
     _refuse_unsupported(decider)
-    rules, classes, graph = _Rules.of(decider), exported_names(decider.panel.classes), Graph()
+    rules, classes, graph = _RuleWriters.of(decider), exported_names(decider.panel.classes), Graph()
     running = {name: expert for name, expert in experts.items() if not isinstance(expert, Recorded)}
     inputs = Inputs(graph, _reserved(decider, reason, features=bool(running)))
-    features = Features(graph, running, _columns(model))
+    features = FeatureInput(graph, running, _columns(model))
     heard = _listen(decider, experts, inputs, features)
     finished = graph.model(_declared(_results(decider, rules, heard, classes, reason), len(classes)))
     notes = features.notes() | inputs.notes
@@ -51,12 +51,12 @@ def assemble(model: Fitted[Any], reason: bool) -> tuple[onnx.ModelProto, Descrip
     return finished, description
 
 
-class _Rules(NamedTuple):
+class _RuleWriters(NamedTuple):
     """The functions that write a model's rules into a graph."""
 
-    combine: Callable[[Any, Outputs], Tensor]
-    judge: Callable[[Any, Belief], rejectors.Verdict]
-    select: Callable[[Any, Belief], Tensor] | None
+    combine: Callable[[Any, OutputTensors], Tensor]
+    judge: Callable[[Any, BeliefTensors], rejectors.Verdict]
+    select: Callable[[Any, BeliefTensors], Tensor] | None
 
     @classmethod
     def of(cls, decider: Decider) -> Self:
@@ -67,8 +67,8 @@ class _Rules(NamedTuple):
         )
 
 
-class _Heard(NamedTuple):
-    outputs: Outputs
+class _HeardTensors(NamedTuple):
+    outputs: OutputTensors
     """Calibrated."""
     raw: list[Tensor]
     faults: list[Tensor]
@@ -103,10 +103,10 @@ def _reserved(decider: Decider, reason: bool, features: bool) -> list[str]:
 
 
 def _results(
-    decider: Decider, rules: _Rules, heard: _Heard, classes: list[Any], reason: bool
+    decider: Decider, rules: _RuleWriters, heard: _HeardTensors, classes: list[Any], reason: bool
 ) -> dict[str, Tensor]:
     """The graph's outputs by name, in their order."""
-    belief = Belief.of(rules.combine(decider.combiner, heard.outputs), heard.raw, decider)
+    belief = BeliefTensors.of(rules.combine(decider.combiner, heard.outputs), heard.raw, decider)
     label, accepted = rules.judge(decider.rejector, belief)
     reliability = psi(belief.score)
     evidence = None if decider.combiner.decides_silent_rows() else heard.outputs.voices > 0
@@ -163,14 +163,16 @@ def _onnx_form(rule: Rule, forms: Mapping[type, T], registry: Registry[Any]) -> 
     return forms[type(rule)]
 
 
-def _listen(decider: Decider, experts: dict[str, Expert], inputs: Inputs, features: Features) -> _Heard:
+def _listen(
+    decider: Decider, experts: dict[str, Expert], inputs: Inputs, features: FeatureInput
+) -> _HeardTensors:
     panel, calibrators = decider.panel, iter(decider.calibrators)
     labels: list[Tensor] = []
     soft: list[Soft] = []
     raw: list[Tensor] = []
     faults: list[Tensor] = []
     for name, kind in zip(panel.names, panel.kinds, strict=True):
-        reader = Reader(name, kind, experts.get(name), panel.classes)
+        reader = ExpertReader(name, kind, experts.get(name), panel.classes)
         source = features if name in features.experts else inputs
         if kind == "label":
             labels.append(source.label(reader))
@@ -181,4 +183,4 @@ def _listen(decider: Decider, experts: dict[str, Expert], inputs: Inputs, featur
             raw.append(heard.values)
             soft.append(tempered(calibrator, heard) if calibrator else heard)
         faults += reader.faults
-    return _Heard(Outputs(labels, soft, len(panel.classes)), raw, faults)
+    return _HeardTensors(OutputTensors(labels, soft, len(panel.classes)), raw, faults)

@@ -11,11 +11,11 @@ from mes.combine.auto.weighted_sum import KERNEL_STEPS, ROOT_STEPS, WeightedSum,
 from mes.combine.utils.answer_tables import AnswerTables, HitTables
 from mes.export.auto_format1 import auto_format1
 from mes.export.linear import evidence
-from mes.export.outputs import Outputs, Soft
+from mes.export.outputs import OutputTensors, Soft
 from mes.export.tensor import Tensor, concatenate, exp, log, look_up, one_hot, stack, total
 
 
-def auto(rule: Auto, outputs: Outputs) -> Tensor:
+def auto(rule: Auto, outputs: OutputTensors) -> Tensor:
     if rule.of_format_1:
         return auto_format1(vars(rule), outputs)
     model, answered = rule.model_, [label < outputs.n_classes for label in outputs.labels]
@@ -27,7 +27,7 @@ def auto(rule: Auto, outputs: Outputs) -> Tensor:
     return kept * support + (1 - kept) * _subset(model["subsets"], model["alone"], outputs, present)
 
 
-def _vote(votes: AnswerTables | HitTables, expert: int, outputs: Outputs) -> Tensor:
+def _vote(votes: AnswerTables | HitTables, expert: int, outputs: OutputTensors) -> Tensor:
     vote = outputs.votes[expert]
     found = look_up(votes.tables[expert], vote)
     return found * one_hot(vote, outputs.n_classes) if isinstance(votes, HitTables) else found.T
@@ -38,7 +38,7 @@ def _readings(exponents: np.ndarray, expert: Soft) -> Tensor:
     return total(exponent * reading for exponent, reading in zip(exponents, transforms, strict=True))
 
 
-def _pool(pool: WeightedSum, outputs: Outputs, present: Tensor) -> Tensor:
+def _pool(pool: WeightedSum, outputs: OutputTensors, present: Tensor) -> Tensor:
     classes, counts = outputs.n_classes, outputs.count(outputs.votes)
     terms = [_vote(pool.votes, expert, outputs) for expert in range(len(outputs.votes))]
     terms += [_readings(*pair) for pair in zip(pool.exponents.T, outputs.soft, strict=True)]
@@ -69,7 +69,7 @@ def _calibrated(blend: Blend, support: Tensor, voices: Tensor) -> Tensor:
     return total([gaps * look_up(far + blend["by_voices"], voices.astype(np.int64)), *bent])
 
 
-def _subset(state: Subsets, alone: SingleExpert, outputs: Outputs, present: Tensor) -> Tensor:
+def _subset(state: Subsets, alone: SingleExpert, outputs: OutputTensors, present: Tensor) -> Tensor:
     own = [_vote(alone["votes"], expert, outputs) for expert in range(len(outputs.labels))]
     own += [_readings(*pair) for pair in zip(alone["exponents"].T, outputs.soft, strict=True)]
     shares = present / (1 + state["overlap"] @ present)

@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 from mes.export.linear import evidence, stacking
-from mes.export.outputs import Outputs
+from mes.export.outputs import OutputTensors
 from mes.export.tensor import Tensor, exp, log, log_normalise, logaddexp, total
 
 
-def auto_format1(rule: dict[str, Any], outputs: Outputs) -> Tensor:
+def auto_format1(rule: dict[str, Any], outputs: OutputTensors) -> Tensor:
     shared, stacked, local = rule["blend_"]["exponents"]
     pool = [shared * _shared(rule["shared_"], outputs), local * _local(rule["local_"], outputs)]
     if rule["stacking_"]:
@@ -20,7 +20,7 @@ def auto_format1(rule: dict[str, Any], outputs: Outputs) -> Tensor:
     return logaddexp(log_normalise(total(pool)) + math.log1p(-share), log_normalise(bayes) + math.log(share))
 
 
-def _shared(state: dict[str, Any], outputs: Outputs) -> Tensor:
+def _shared(state: dict[str, Any], outputs: OutputTensors) -> Tensor:
     counts, (backing, against) = outputs.count(outputs.votes), state["tally"]
     terms = [backing * log(counts + 0.5), against * log(counts.sum() - counts + 0.5)]
     for exponents, expert in zip(state["exponents"], outputs.soft, strict=True):
@@ -32,7 +32,7 @@ def _shared(state: dict[str, Any], outputs: Outputs) -> Tensor:
     return total(evidence(state["votes"], outputs.votes) + terms) + state["bias"][:, None]
 
 
-def _local(state: dict[str, Any], outputs: Outputs) -> Tensor:
+def _local(state: dict[str, Any], outputs: OutputTensors) -> Tensor:
     soft = [
         roots.T @ e.values.minimum(1).apply("Sqrt")
         for roots, e in zip(state["roots"], outputs.soft, strict=True)

@@ -19,11 +19,11 @@ from mes.combine.weighted_bayes import WeightedBayes
 from mes.combine.weighted_vote import WeightedVote
 from mes.export import linear
 from mes.export.auto import auto
-from mes.export.outputs import Outputs
+from mes.export.outputs import OutputTensors
 from mes.export.tensor import Tensor, encode, exp, log, look_up, one_hot, safe_log, stack, total, where
 
 
-def _majority(rule: majority.Majority, outputs: Outputs) -> Tensor:
+def _majority(rule: majority.Majority, outputs: OutputTensors) -> Tensor:
     counts = outputs.count(outputs.votes)
     if not rule.absolute:
         return safe_log(counts)
@@ -31,32 +31,32 @@ def _majority(rule: majority.Majority, outputs: Outputs) -> Tensor:
     return where(2 * most > counts.sum(), safe_log(counts), majority._NUDGE * counts.equals(most))
 
 
-def _weighted_vote(rule: WeightedVote, outputs: Outputs) -> Tensor:
+def _weighted_vote(rule: WeightedVote, outputs: OutputTensors) -> Tensor:
     voters = zip(rule.weights_, outputs.votes, strict=True)
     return safe_log(total(weight * one_hot(vote, outputs.n_classes) for weight, vote in voters))
 
 
-def _mean(rule: fixed.Mean, outputs: Outputs) -> Tensor:
+def _mean(rule: fixed.Mean, outputs: OutputTensors) -> Tensor:
     return safe_log(total([*(expert.values for expert in outputs.soft), outputs.count(outputs.labels)]))
 
 
-def _product(rule: fixed.Product, outputs: Outputs) -> Tensor:
+def _product(rule: fixed.Product, outputs: OutputTensors) -> Tensor:
     soft = [safe_log(expert.values, rule.floor) for expert in outputs.soft]
     return total([*soft, -math.log(rule.floor) * outputs.count(outputs.labels)])
 
 
-def _min(rule: fixed.Min, outputs: Outputs) -> Tensor:
+def _min(rule: fixed.Min, outputs: OutputTensors) -> Tensor:
     votes = outputs.count(outputs.labels)
     raw_output = [where(expert.answered, expert.values, 1.0) for expert in outputs.soft]
     return safe_log(functools.reduce(Tensor.minimum, raw_output, votes.equals(votes.sum()).astype(float)))
 
 
-def _max(rule: fixed.Max, outputs: Outputs) -> Tensor:
+def _max(rule: fixed.Max, outputs: OutputTensors) -> Tensor:
     most = functools.reduce(Tensor.maximum, (expert.values for expert in outputs.soft), outputs.zeros)
     return safe_log(where(outputs.count(outputs.labels) > 0, 1.0, most))
 
 
-def _median(rule: fixed.Median, outputs: Outputs) -> Tensor:
+def _median(rule: fixed.Median, outputs: OutputTensors) -> Tensor:
     votes, count = outputs.count(outputs.labels), len(outputs.soft)
     raw_output = [where(expert.answered, expert.values, 1.0) for expert in outputs.soft]
     between = stack(raw_output).first(count, largest=False)[0] if raw_output else None
@@ -66,7 +66,7 @@ def _median(rule: fixed.Median, outputs: Outputs) -> Tensor:
     return safe_log(stack(ranked).apply("GatherElements", middle.astype(np.int64), axis=0).sum())
 
 
-def _borda(rule: Borda, outputs: Outputs) -> Tensor:
+def _borda(rule: Borda, outputs: OutputTensors) -> Tensor:
     classes, votes = outputs.n_classes, outputs.count(outputs.labels)
     points = votes * (classes - 1) + (votes.sum() - votes) * (classes - 2) / 2
     return safe_log(total([points, *(_ranks(e.order, classes) * e.answered for e in outputs.soft)]))
@@ -79,7 +79,7 @@ def _ranks(values: Tensor, count: int) -> Tensor:
     return (count - 1 + rising - falling) / 2
 
 
-def _bks(rule: BehaviourKnowledgeSpace, outputs: Outputs) -> Tensor:
+def _bks(rule: BehaviourKnowledgeSpace, outputs: OutputTensors) -> Tensor:
     classes, cells = outputs.n_classes, rule.cells_.view("<u2").astype(np.int64)
     # A walk down the tree of the joint answers that occurred: one number for all of them could overflow.
     known, asked = np.zeros(len(cells), np.int64), outputs.votes[0] * 0
@@ -93,7 +93,7 @@ def _bks(rule: BehaviourKnowledgeSpace, outputs: Outputs) -> Tensor:
     return log(support * (rule.smoothing / support.sum()) + look_up(counts, asked).T)
 
 
-def _templates(rule: Templates, outputs: Outputs, term: Callable[[Tensor], Tensor]) -> Tensor:
+def _templates(rule: Templates, outputs: OutputTensors, term: Callable[[Tensor], Tensor]) -> Tensor:
     terms = linear.evidence(rule.evidence_, outputs.labels)
     for template, expert in zip(rule.templates_, outputs.soft, strict=True):
         lengths = (template**2).sum(axis=1)[:, None] + (expert.values * expert.values).sum()
@@ -101,12 +101,12 @@ def _templates(rule: Templates, outputs: Outputs, term: Callable[[Tensor], Tenso
     return total(terms)
 
 
-def _decision_templates(rule: DecisionTemplates, outputs: Outputs) -> Tensor:
+def _decision_templates(rule: DecisionTemplates, outputs: OutputTensors) -> Tensor:
     distances = _templates(rule, outputs, lambda distances: distances)
     return safe_log(1 - distances / (outputs.voices.maximum(1) * outputs.n_classes))
 
 
-def _dempster_shafer(rule: DempsterShafer, outputs: Outputs) -> Tensor:
+def _dempster_shafer(rule: DempsterShafer, outputs: OutputTensors) -> Tensor:
     def term(distances: Tensor) -> Tensor:
         nearness = 1 / (1 + distances)
         nearness = nearness / nearness.sum()
@@ -116,7 +116,7 @@ def _dempster_shafer(rule: DempsterShafer, outputs: Outputs) -> Tensor:
     return _templates(rule, outputs, term)
 
 
-SUPPORTS: dict[type, Callable[[Any, Outputs], Tensor]] = {
+SUPPORTS: dict[type, Callable[[Any, OutputTensors], Tensor]] = {
     Auto: auto,
     Bayes: linear.bayes,
     BehaviourKnowledgeSpace: _bks,

@@ -15,7 +15,7 @@ from mes.errors import MesError, listing, warn
 from mes.export.embedded import embedded_stages
 from mes.export.graph import Graph
 from mes.export.outputs import Soft
-from mes.export.reading import Reader
+from mes.export.reading import ExpertReader
 from mes.export.stages import Stage
 from mes.export.tensor import Tensor, isfinite, isnan, where
 from mes.samples import folded
@@ -24,7 +24,7 @@ FEATURES = "features"
 _REMEDY = "Record its answers in columns and read those as the expert, or use `mes predict`."
 
 
-class Features:
+class FeatureInput:
     """`columns` are those of the samples at fitting. The input has the ones that some expert reads."""
 
     def __init__(self, graph: Graph, experts: Mapping[str, Expert], columns: Sequence[str]) -> None:
@@ -43,17 +43,17 @@ class Features:
         note = {"kind": "features", "columns": self._columns, "experts": self._precision}
         return {FEATURES: note} if self.experts else {}
 
-    def label(self, reader: Reader) -> Tensor:
+    def label(self, reader: ExpertReader) -> Tensor:
         """(n,) class codes."""
         answers, labels = self._speak(reader)
         codes = {place: code for place, code in enumerate(reader.codes(labels or [])) if code != UNKNOWN}
         place = where(isnan(answers), -1, answers).take(0).astype(np.int64)
         return reader.label(place, codes | {-1: len(reader.classes)})
 
-    def values(self, reader: Reader) -> Soft:
+    def values(self, reader: ExpertReader) -> Soft:
         return reader.values(*self._speak(reader))
 
-    def _speak(self, reader: Reader) -> tuple[Tensor, list[Any] | None]:
+    def _speak(self, reader: ExpertReader) -> tuple[Tensor, list[Any] | None]:
         """(C, n) the expert's own output, NaN where it fails; and its classes."""
         stages, labels = _convert(reader.name, self.experts[reader.name], len(self._reads[reader.name]))
         self._note_precision(reader.name, stages)
@@ -72,7 +72,7 @@ class Features:
                 "threshold or a tie may differ from the model's."
             )
 
-    def _through(self, stages: list[Stage], reader: Reader) -> Tensor:
+    def _through(self, stages: list[Stage], reader: ExpertReader) -> Tensor:
         """The expert's columns through its stages; NaN for a row that some stage cannot take."""
         places = {folded(column): place for place, column in enumerate(self._columns)}
         values = self._values.take([places[folded(column)] for column in self._reads[reader.name]])

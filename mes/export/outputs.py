@@ -24,7 +24,7 @@ class Soft:
 
 
 @dataclass(frozen=True)
-class Outputs:
+class OutputTensors:
     labels: list[Tensor]
     """(n,) class codes; K is no answer."""
     soft: list[Soft]

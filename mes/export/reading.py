@@ -1,6 +1,6 @@
 """From an expert's own words to class codes and checked values, as in `translate` and `Panel.read`.
 
-A graph cannot raise an error. What `decide` would refuse is collected in `Reader.faults` instead.
+A graph cannot raise an error. What `decide` would refuse is collected in `ExpertReader.faults` instead.
 """
 
 import re
@@ -45,7 +45,7 @@ def _text_words(answers: list[Any]) -> tuple[Any, list[Any]]:
     return "", [*map(str, answers), *(form(spelling(answer)) for answer in answers for form in forms)]
 
 
-class Reader:
+class ExpertReader:
     """Reads one expert. `expert` is None for an Engine's, whose answers need no translating."""
 
     def __init__(self, name: str, kind: str, expert: Expert | None, classes: Classes) -> None:

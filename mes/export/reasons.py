@@ -4,7 +4,7 @@ import numpy as np
 
 from mes.arrays import TIE
 from mes.decision import ACCEPTED, AMBIGUOUS, LOW_CONFIDENCE, NO_EVIDENCE, REASONS
-from mes.export.reliability import Belief
+from mes.export.reliability import BeliefTensors
 from mes.export.tensor import Tensor, exp, log1p, where
 
 NAMES = (*REASONS, "unreadable")
@@ -13,7 +13,7 @@ _UNREADABLE = len(REASONS)
 
 
 def reason_codes(
-    belief: Belief, evidence: Tensor | None, accepted: Tensor, unreadable: Tensor | None
+    belief: BeliefTensors, evidence: Tensor | None, accepted: Tensor, unreadable: Tensor | None
 ) -> Tensor:
     """(n,) positions in NAMES, as int32, which JavaScript reads as plain numbers.
 
@@ -27,7 +27,7 @@ def reason_codes(
     return where(accepted, ACCEPTED, codes).astype(np.int32)
 
 
-def _ambiguous(belief: Belief) -> Tensor:
+def _ambiguous(belief: BeliefTensors) -> Tensor:
     """Whether ψb < ψa. Where they are equal, as for votes of 2, 1 and 1, no runtime's rounding may decide.
 
     As ψ nears 1 the scores differ by as little as exp(−b). So the tolerance shrinks with that, and the score

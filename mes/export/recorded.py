@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from mes.adapters import Expert
-from mes.adapters.recorded import Column, Columns
+from mes.adapters.recorded import Columns, LabelColumn
 from mes.errors import MesError
 from mes.export.graph import Graph
 from mes.export.outputs import Soft
-from mes.export.reading import Reader, exported_names
+from mes.export.reading import ExpertReader, exported_names
 from mes.export.tensor import Tensor
 
 
@@ -26,7 +26,7 @@ class Inputs:
     vocabularies: dict[str, list[Any]] = field(default_factory=dict)
     """The values that each label input knows."""
 
-    def _add(self, reader: Reader, name: str, dtype: Any, *width: int, **note: Any) -> Tensor:
+    def _add(self, reader: ExpertReader, name: str, dtype: Any, *width: int, **note: Any) -> Tensor:
         if not name or name in self.notes or name in self.reserved:
             raise MesError(
                 f"cannot export expert {reader.name!r}: the graph needs the name {name!r} for something "
@@ -35,7 +35,7 @@ class Inputs:
         self.notes[name] = {"expert": reader.name} | note
         return Tensor(self.graph, self.graph.input(name, dtype, *width), dtype)
 
-    def label(self, reader: Reader) -> Tensor:
+    def label(self, reader: ExpertReader) -> Tensor:
         """(n,) class codes, from an input of labels."""
         vocabulary = reader.vocabulary()
         blank = next(iter(vocabulary))
@@ -44,18 +44,18 @@ class Inputs:
         self.vocabularies[reader.name] = list(vocabulary)
         return reader.label(given, vocabulary)
 
-    def confidence(self, reader: Reader) -> Tensor:
+    def confidence(self, reader: ExpertReader) -> Tensor:
         return self._add(
             reader, f"{reader.name}_confidence", float, kind="confidence", **_columns(reader, [1])
         )
 
-    def values(self, reader: Reader) -> Soft:
+    def values(self, reader: ExpertReader) -> Soft:
         """Posteriors or scores: the expert's own columns, in the order of the classes that they mean."""
         expert, names = reader.expert, exported_names(reader.classes)
         labels = _own_labels(expert)
         codes = list(range(len(names))) if labels is None else reader.codes(labels)
         meant = [names[code] if code < len(names) else None for code in codes]
-        if isinstance(expert, Column | Columns) and len(expert.reads()) == 1 and len(codes) == 2:
+        if isinstance(expert, LabelColumn | Columns) and len(expert.reads()) == 1 and len(codes) == 2:
             note = {"kind": reader.kind, "classes": meant[1:]} | _columns(reader, [0])
             return reader.values(reader.pair(self._add(reader, reader.name, float, **note)), labels)
         order = np.argsort(codes, kind="stable").tolist()
@@ -73,8 +73,8 @@ def _own_labels(expert: Expert | None) -> Sequence[Any] | None:
     return None
 
 
-def _columns(reader: Reader, places: list[int]) -> dict[str, Any]:
+def _columns(reader: ExpertReader, places: list[int]) -> dict[str, Any]:
     """The table's columns that an input stands for. An Engine knows of no table."""
-    if not isinstance(reader.expert, Column | Columns):
+    if not isinstance(reader.expert, LabelColumn | Columns):
         return {}
     return {"columns": [reader.expert.reads()[place] for place in places]}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mes.arrays import TIE, Floats
-from mes.export.reliability import Belief, first_best, psi
+from mes.export.reliability import BeliefTensors, first_best, psi
 from mes.export.tensor import Tensor, exp, log, logaddexp, look_up, one_hot, safe_log, where
 from mes.reject.base import Threshold
 from mes.reject.chow import Chow
@@ -28,11 +28,11 @@ def _above(scores: Tensor, threshold: float | Floats | Tensor) -> Tensor:
     return scores > threshold + TIE
 
 
-def _threshold(rule: Threshold, belief: Belief) -> Verdict:
+def _threshold(rule: Threshold, belief: BeliefTensors) -> Verdict:
     return belief.decided, _above(belief.score if belief.losses is None else belief.worth, rule.threshold_)
 
 
-def _guarantee(rule: Guarantee, belief: Belief) -> Verdict:
+def _guarantee(rule: Guarantee, belief: BeliefTensors) -> Verdict:
     score = belief.score
     if belief.losses is not None:
         score = -safe_log(
@@ -42,17 +42,17 @@ def _guarantee(rule: Guarantee, belief: Belief) -> Verdict:
     return belief.decided, _above(score, threshold)
 
 
-def _chow(rule: Chow, belief: Belief) -> Verdict:
+def _chow(rule: Chow, belief: BeliefTensors) -> Verdict:
     return belief.decided, _above(belief.a, rule.threshold_)
 
 
-def _least_cost(rule: LeastCost, belief: Belief) -> Verdict:
+def _least_cost(rule: LeastCost, belief: BeliefTensors) -> Verdict:
     posteriors = exp(belief.log_posteriors)
     risks = rule.decided_.T @ posteriors
     return first_best(-risks), risks.min() <= (rule.rejected_[:, None] * posteriors).sum() + TIE
 
 
-def _wr(rule: WR, belief: Belief) -> Verdict:
+def _wr(rule: WR, belief: BeliefTensors) -> Verdict:
     if rule.raw_:
         (raw,) = belief.raw
         label = first_best(raw) if belief.losses is None else belief.decided
@@ -60,7 +60,7 @@ def _wr(rule: WR, belief: Belief) -> Verdict:
     return belief.decided, _above(belief.a, rule.threshold_)
 
 
-def _wd(rule: WD, belief: Belief) -> Verdict:
+def _wd(rule: WD, belief: BeliefTensors) -> Verdict:
     label, accepted = _wr(rule, belief)
     if rule.raw_:
         best = belief.raw[0].first(2, largest=True)[0]
@@ -70,26 +70,26 @@ def _wd(rule: WD, belief: Belief) -> Verdict:
     return label, accepted & _above(difference, rule.difference_threshold_)
 
 
-def _always(belief: Belief) -> Tensor:
+def _always(belief: BeliefTensors) -> Tensor:
     return one_hot(belief.winner, belief.n_classes) | one_hot(belief.decided, belief.n_classes)
 
 
-def _ha(rule: Ha, belief: Belief) -> Tensor:
+def _ha(rule: Ha, belief: BeliefTensors) -> Tensor:
     return _above(belief.log_posteriors, rule.log_t_) | _always(belief)
 
 
-def _conformal(rule: Conformal, belief: Belief) -> Tensor:
+def _conformal(rule: Conformal, belief: BeliefTensors) -> Tensor:
     return ~_above(-belief.log_posteriors, rule.limits_[:, None]) | _always(belief)
 
 
-def _top_n(rule: TopN, belief: Belief) -> Tensor:
+def _top_n(rule: TopN, belief: BeliefTensors) -> Tensor:
     rest = belief.support
     for _ in range(min(rule.n, belief.n_classes)):
         rest = where(one_hot(first_best(rest), belief.n_classes), -np.inf, rest)
     return rest.equals(-np.inf)
 
 
-VERDICTS: dict[type, Callable[[Any, Belief], Verdict]] = {
+VERDICTS: dict[type, Callable[[Any, BeliefTensors], Verdict]] = {
     Chow: _chow,
     CostOptimal: _threshold,
     Guarantee: _guarantee,
@@ -99,4 +99,4 @@ VERDICTS: dict[type, Callable[[Any, Belief], Verdict]] = {
     WD: _wd,
     WR: _wr,
 }
-LISTS: dict[type, Callable[[Any, Belief], Tensor]] = {Conformal: _conformal, Ha: _ha, TopN: _top_n}
+LISTS: dict[type, Callable[[Any, BeliefTensors], Tensor]] = {Conformal: _conformal, Ha: _ha, TopN: _top_n}

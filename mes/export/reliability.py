@@ -46,7 +46,7 @@ OPERATORS: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
 
 
 @dataclass(frozen=True)
-class Belief:
+class BeliefTensors:
     winner: Tensor
     a: Tensor
     b: Tensor

@@ -11,7 +11,7 @@ import numpy as np
 from mes.arrays import TIE, Bools, Floats, Ints
 from mes.errors import warn
 from mes.foreign.base import Guard
-from mes.foreign.rows import Rows, threshold_folds
+from mes.foreign.rows import GuardRows, threshold_folds
 from mes.utils.ties import running, tally
 
 Entry = Callable[[Bools, Bools], Floats]
@@ -26,7 +26,7 @@ class GuardWithTarget(Guard):
 
     held_out_ = False  # an older file's `reached_` was measured on the rows that set the thresholds
 
-    def _set_cut(self, accept: float, scores: Floats, natives: Rows, seed: int) -> None:
+    def _set_cut(self, accept: float, scores: Floats, natives: GuardRows, seed: int) -> None:
         """Place one threshold on the natives' out-of-fold scores."""
 
         def entry(known: Bools, held: Bools) -> Floats:
@@ -36,7 +36,7 @@ class GuardWithTarget(Guard):
         self.cut_ = cut_for(self._fit_theta(accept, entry, natives, seed), scores, natives.weight)
 
     def _fit_theta(
-        self, accept: float, entry: Entry, natives: Rows, seed: int, *, literal: bool = False
+        self, accept: float, entry: Entry, natives: GuardRows, seed: int, *, literal: bool = False
     ) -> float:
         """The θ to use, which is `accept` itself where `literal`. Notes the rate that it reaches.
 

@@ -32,7 +32,7 @@ def fewest_outliers_first(examples: Floats, outliers: Floats) -> Steps:
     Among equals it takes the highest ψ. The arguments are ψ, shape (rows, functions). Each function keeps a
     queue of the examples and one of the outliers, and no queue is walked twice.
     """
-    search = _Search(examples, outliers)
+    search = _ThresholdSearch(examples, outliers)
     functions: list[int] = []
     values: list[float] = []
     while (least := search.cost.min()) < np.inf:
@@ -43,7 +43,7 @@ def fewest_outliers_first(examples: Floats, outliers: Floats) -> Steps:
     return Steps(np.array(functions, np.intp), np.array(values))
 
 
-class _Search:
+class _ThresholdSearch:
     """AMTL1's state: the rows that are accepted so far, and each function's next step."""
 
     def __init__(self, examples: Floats, outliers: Floats) -> None:

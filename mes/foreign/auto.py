@@ -9,7 +9,7 @@ from mes.foreign.acceptance import GuardWithTarget
 from mes.foreign.base import Lesson, Seen
 from mes.foreign.evidence import evidence, fit_evidence, sample
 from mes.foreign.preprocessing import described, learning_steps, stateless_steps, transformed
-from mes.foreign.rows import Rows, gather, out_of_fold
+from mes.foreign.rows import GuardRows, gather, out_of_fold
 from mes.utils.rule import option
 
 _MOST_NATIVES = 12_000
@@ -18,7 +18,7 @@ _SHARES = np.array([1.0, 2.0])
 """What the kernel score and the patch score count, each in standard deviations of the held-out natives."""
 
 
-class Auto(GuardWithTarget):
+class AutoGuard(GuardWithTarget):
     """Kernel class scores and local patch distances, with a threshold set on out-of-fold natives.
 
     Both fall away from the natives, which is what rejects unseen kinds. Known outliers only push them
@@ -67,7 +67,7 @@ class Auto(GuardWithTarget):
         )
 
 
-def _subsampled(rows: Rows, seed: int) -> Rows:
+def _subsampled(rows: GuardRows, seed: int) -> GuardRows:
     """A sample that bounds time and memory, in which each native class keeps its share of the weight."""
     kept = rows.take(sample(rows, _MOST_NATIVES, _MOST_OUTLIERS, seed))
     y, weight = kept.y[kept.native], kept.weight.copy()

@@ -9,7 +9,7 @@ from mes.errors import OptionError
 from mes.foreign.acceptance import GuardWithTarget
 from mes.foreign.base import Lesson, Seen
 from mes.foreign.preprocessing import (
-    Model,
+    FittedState,
     described,
     filled,
     fit_space,
@@ -20,7 +20,7 @@ from mes.foreign.preprocessing import (
     standardised,
     stateless_steps,
 )
-from mes.foreign.rows import SHAPE_DOC, Against, Rows, gather, out_of_fold
+from mes.foreign.rows import SHAPE_DOC, Against, GuardRows, gather, out_of_fold
 from mes.store.parts import last_step
 from mes.utils.rule import option
 
@@ -50,7 +50,7 @@ class _Detectors(GuardWithTarget):
     def _is_routed(self) -> bool:
         return False
 
-    def _members(self, rows: Rows, region: int) -> Bools:
+    def _members(self, rows: GuardRows, region: int) -> Bools:
         """The rows that one region's detector learns from."""
         own = (self._regions(rows.y) == region) & rows.native
         if not self._is_routed():
@@ -86,7 +86,7 @@ class _Detectors(GuardWithTarget):
         rate = boundary if self.accept is None else self._describe_rate(self.accept)
         return f"{len(detectors)} × {name_of(detectors[0])}, trained {kind}. {rate}"
 
-    def _learn(self, rows: Rows, seed: int) -> Model:
+    def _learn(self, rows: GuardRows, seed: int) -> FittedState:
         steps = learning_steps(self.steps, self.descriptors_)
         space, raw = fit_space(steps, rows.features, rows.y, rows.weight, rows.native, seed)
         x, region = standardised(space, raw), self._regions(rows.y)
@@ -101,7 +101,7 @@ class _Detectors(GuardWithTarget):
             scales.append(spread if spread > 1e-9 else 1.0)
         return {"space": space, "regions": regions, "detectors": detectors, "scales": scales}
 
-    def _scores(self, model: Model, features: Any, winner: Ints) -> Floats:
+    def _scores(self, model: FittedState, features: Any, winner: Ints) -> Floats:
         space = model["space"]
         x, region = standardised(space, filled(space, features)), self._regions(winner)
         scores = np.full(len(x), _UNGUARDED)

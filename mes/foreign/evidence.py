@@ -8,8 +8,8 @@ import numpy as np
 from mes.arrays import Floats, Ints
 from mes.foreign.kernel import fit_kernel, kernel_scores, reach_of
 from mes.foreign.local_subspaces import nearest_patches
-from mes.foreign.preprocessing import Model, filled, fit_space
-from mes.foreign.rows import Rows
+from mes.foreign.preprocessing import FittedState, filled, fit_space
+from mes.foreign.rows import GuardRows
 from mes.foreign.scaling import fit_ranges, in_ranges
 
 _CENTRES = 2000
@@ -20,7 +20,7 @@ _RIVAL = 0.75
 _BLOCK = 256
 
 
-def fit_evidence(steps: Sequence[Any], rows: Rows, seed: int) -> Model:
+def fit_evidence(steps: Sequence[Any], rows: GuardRows, seed: int) -> FittedState:
     """Learn from the natives by class, and from any outliers as rows of no class."""
     space, raw = fit_space(steps, rows.features, rows.y, rows.weight, rows.native, seed)
     ends = fit_ranges(raw[rows.native])
@@ -41,13 +41,13 @@ def fit_evidence(steps: Sequence[Any], rows: Rows, seed: int) -> Model:
     }
 
 
-def evidence(model: Model, features: Any) -> Floats:
+def evidence(model: FittedState, features: Any) -> Floats:
     """The kernel score and the patch score, shape (n, 2); higher is more native."""
     starts = range(0, features.shape[0], _BLOCK)
     return np.concatenate([_evidence(model, features[start : start + _BLOCK]) for start in starts])
 
 
-def _evidence(model: Model, features: Any) -> Floats:
+def _evidence(model: FittedState, features: Any) -> Floats:
     x = in_ranges(model["ends"], filled(model["space"], features))
     scores = kernel_scores(model["kernel"], x)
     own, rival = nearest_patches(x, model["classes"]).T
@@ -60,7 +60,7 @@ def _evidence(model: Model, features: Any) -> Floats:
     return np.column_stack([kernel, _RIVAL * np.log(rival + floor) - np.log(own + floor)])
 
 
-def sample(rows: Rows, natives: int, outliers: int, seed: int) -> Ints:
+def sample(rows: GuardRows, natives: int, outliers: int, seed: int) -> Ints:
     """At most so many of each at random, in order: a few of every class, then the classes in proportion."""
     shuffled = np.random.default_rng(seed).permutation(len(rows.y))
     order = shuffled[np.argsort(rows.y[shuffled], kind="stable")]

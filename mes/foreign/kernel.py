@@ -3,7 +3,7 @@
 import numpy as np
 
 from mes.arrays import Floats, Ints
-from mes.foreign.preprocessing import Model
+from mes.foreign.preprocessing import FittedState
 
 _RIDGE = 0.1
 _SHARPNESS = 0.6
@@ -26,11 +26,11 @@ def reach_of(centres: Floats) -> float:
     return max(float(np.median(nearest)), 1e-6)
 
 
-def fit_kernel(x: Floats, targets: Floats, weight: Floats, centres: Ints, reach: float) -> Model:
+def fit_kernel(x: Floats, targets: Floats, weight: Floats, centres: Ints, reach: float) -> FittedState:
     """Minimise Σ w |f(x) − target|² + ridge |f|² over sums f of Gaussians at the centres (Nyström)."""
     from scipy.linalg import cho_factor, cho_solve
 
-    model: Model = {"centres": x[centres], "gamma": _SHARPNESS / reach}
+    model: FittedState = {"centres": x[centres], "gamma": _SHARPNESS / reach}
     normal = _RIDGE * _gaussians(model, x[centres])
     moments = np.zeros((len(centres), targets.shape[1]))
     for start in range(0, len(x), _BLOCK):
@@ -44,10 +44,10 @@ def fit_kernel(x: Floats, targets: Floats, weight: Floats, centres: Ints, reach:
     return {**model, "coefficients": cho_solve(cho_factor(normal, overwrite_a=True), moments)}
 
 
-def kernel_scores(model: Model, x: Floats) -> Floats:
+def kernel_scores(model: FittedState, x: Floats) -> Floats:
     return _gaussians(model, x) @ model["coefficients"]
 
 
-def _gaussians(model: Model, x: Floats) -> Floats:
+def _gaussians(model: FittedState, x: Floats) -> Floats:
     # The cap keeps products clear of denormal numbers, which are very slow.
     return np.exp(-np.minimum(model["gamma"] * squared_distances(x, model["centres"]), 100))

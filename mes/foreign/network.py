@@ -7,8 +7,8 @@ import numpy as np
 
 from mes.arrays import Floats, safe_log
 from mes.errors import MesError, OptionError
-from mes.foreign.preprocessing import Model, filled, fit_space, fitted, name_of, naming_estimator
-from mes.foreign.rows import OUTLIER, Rows
+from mes.foreign.preprocessing import FittedState, filled, fit_space, fitted, name_of, naming_estimator
+from mes.foreign.rows import OUTLIER, GuardRows
 from mes.store.parts import last_step
 
 Function = Literal["winner", "classes", "prototypes"]
@@ -26,7 +26,9 @@ PERCEPTRON = {
 """Learns the rejection class where no estimator is named."""
 
 
-def fit_network(description: Any, steps: Sequence[Any], rows: Rows, function: Function, seed: int) -> Model:
+def fit_network(
+    description: Any, steps: Sequence[Any], rows: GuardRows, function: Function, seed: int
+) -> FittedState:
     """Train a classifier on the rows; any outliers among them form the rejection class."""
     from mes.adapters.build import build
 
@@ -48,7 +50,7 @@ def fit_network(description: Any, steps: Sequence[Any], rows: Rows, function: Fu
 
 
 def read_network(
-    model: Model, features: Any, function: Function, *, classwise: bool = False
+    model: FittedState, features: Any, function: Function, *, classwise: bool = False
 ) -> tuple[Floats, Floats]:
     """The best native score's lead over the rejection class's (infinite without one), and the functions.
 

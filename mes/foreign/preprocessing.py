@@ -13,7 +13,7 @@ from mes.foreign.base import Seen
 from mes.store.estimators import version_note
 from mes.store.parts import last_step
 
-Model = dict[str, Any]
+FittedState = dict[str, Any]
 """Fitted state in a form that can be saved: arrays, plain values and scikit-learn estimators."""
 
 _MOST_SPARSE_COLUMNS = 5000
@@ -49,7 +49,7 @@ def described(steps: Sequence[Any], seen: Seen) -> Any:
 
 def fit_space(
     steps: Sequence[Any], features: Any, y: Ints, weight: Floats, native: Bools, seed: int
-) -> tuple[Model, Floats]:
+) -> tuple[FittedState, Floats]:
     """Fit the steps on the natives, and find each resulting column's mean and standard deviation.
 
     Also gives what `filled` would give for all the rows, which have been through the steps by then.
@@ -71,7 +71,7 @@ def fit_space(
     return space, np.where(np.isnan(x), mean, x)
 
 
-def filled(space: Model, features: Any) -> Floats:
+def filled(space: FittedState, features: Any) -> Floats:
     """The steps' output, with the natives' mean for each missing value."""
     x = dense(transformed(space["steps"], features))
     if x.shape[1] != len(space["mean"]):
@@ -82,7 +82,7 @@ def filled(space: Model, features: Any) -> Floats:
     return np.where(np.isnan(x), space["mean"], x)
 
 
-def standardised(space: Model, x: Floats) -> Floats:
+def standardised(space: FittedState, x: Floats) -> Floats:
     """Filled rows, in standard deviations from the natives' mean."""
     return (x - space["mean"]) / np.where(space["spread"] > 0, space["spread"], 1)
 

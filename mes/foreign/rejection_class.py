@@ -9,8 +9,8 @@ from mes.foreign.acceptance import GuardWithTarget
 from mes.foreign.amtl import Steps
 from mes.foreign.base import Lesson, Seen
 from mes.foreign.network import FUNCTION_DOC, PERCEPTRON, Function, fit_network, read_network
-from mes.foreign.preprocessing import Model, described, learning_steps, name_of, stateless_steps
-from mes.foreign.rows import SHAPE_DOC, Against, Rows, gather, out_of_fold
+from mes.foreign.preprocessing import FittedState, described, learning_steps, name_of, stateless_steps
+from mes.foreign.rows import SHAPE_DOC, Against, GuardRows, gather, out_of_fold
 from mes.foreign.thresholds import MultiThreshold, Variant
 from mes.utils.rule import option
 
@@ -39,7 +39,7 @@ class RejectionClass(GuardWithTarget):
         self.cut_ = 0.0
         if self.accept is not None:
 
-            def lead(known: Rows, held: Rows) -> Floats:
+            def lead(known: GuardRows, held: GuardRows) -> Floats:
                 model = _with_rejection_class(self, known, "winner", lesson.seed)
                 return read_network(model, held.features, "winner")[0]
 
@@ -72,13 +72,13 @@ class Hybrid(MultiThreshold):
     def summary(self) -> str:
         return f"{super().summary()} The network has {_rejection_class(self)}."
 
-    def _gather(self, lesson: Lesson) -> Rows:
+    def _gather(self, lesson: Lesson) -> GuardRows:
         return gather(lesson, self.descriptors_, self.against, self.shape)
 
     def _has_network(self) -> bool:
         return True
 
-    def _train(self, rows: Rows, seed: int) -> Model:
+    def _train(self, rows: GuardRows, seed: int) -> FittedState:
         return _with_rejection_class(self, rows, self.function, seed)
 
     def _variant(self) -> Variant:
@@ -95,7 +95,9 @@ class Hybrid(MultiThreshold):
         return f"Lower `share`, so that its rejection class takes fewer. {super()._remedy()}"
 
 
-def _with_rejection_class(guard: RejectionClass | Hybrid, rows: Rows, function: Function, seed: int) -> Model:
+def _with_rejection_class(
+    guard: RejectionClass | Hybrid, rows: GuardRows, function: Function, seed: int
+) -> FittedState:
     outliers = np.random.default_rng(seed).permutation(np.flatnonzero(~rows.native))
     used = np.sort(outliers[: max(round(guard.share * len(outliers)), 1)])
     return fit_network(

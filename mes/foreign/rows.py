@@ -24,7 +24,7 @@ _THRESHOLD_FOLDS = 5
 
 
 @dataclass(frozen=True)
-class Rows:
+class GuardRows:
     """`features` have been through the stateless steps. Natives' weights average 1; an outlier's is 1."""
 
     features: Any
@@ -40,10 +40,10 @@ class Rows:
     def native(self) -> Bools:
         return self.y != OUTLIER
 
-    def take(self, rows: Array) -> "Rows":
-        return Rows(*(getattr(self, field.name)[rows] for field in fields(self)))
+    def take(self, rows: Array) -> "GuardRows":
+        return GuardRows(*(getattr(self, field.name)[rows] for field in fields(self)))
 
-    def natives(self) -> "Rows":
+    def natives(self) -> "GuardRows":
         return self.take(np.flatnonzero(self.native))
 
 
@@ -54,7 +54,7 @@ def gather(
     shape: Sequence[int] | None = None,
     *,
     observed: bool = False,
-) -> Rows:
+) -> GuardRows:
     """The natives that have weight, then the outliers. `observed` runs the ensemble on generated ones."""
     kept = np.flatnonzero(lesson.weight > 0)
     if len(kept) < 2:
@@ -80,10 +80,10 @@ def gather(
     count = len(outliers.winner)
     second = _rows(outliers, descriptors, np.full(count, OUTLIER), np.ones(count), groups)
     second = replace(second, generated=np.full(count, against != "known"))
-    return Rows(*(_stacked(getattr(first, f.name), getattr(second, f.name)) for f in fields(Rows)))
+    return GuardRows(*(_stacked(getattr(first, f.name), getattr(second, f.name)) for f in fields(GuardRows)))
 
 
-def folds_of(rows: Rows, count: int, seed: int) -> Ints:
+def folds_of(rows: GuardRows, count: int, seed: int) -> Ints:
     """Each row's fold. An outlier goes with the native that it was made from, or with those of its group."""
     native = rows.native
     groups = rows.group[native] if rows.group[native][0] != _NO_GROUP else None
@@ -113,7 +113,7 @@ def _outlier_folds(groups: Ints, fold_of: dict[int, int], count: int, seed: int)
     return assign_folds(np.zeros(len(fold), int), None, count, seed)
 
 
-def threshold_folds(natives: Rows, seed: int) -> Ints:
+def threshold_folds(natives: GuardRows, seed: int) -> Ints:
     """Folds in which to try thresholds, which costs no training; just one where no row can be held out."""
     is_one_group = natives.group[0] != _NO_GROUP and not np.ptp(natives.group)
     if is_one_group or len(natives.y) < 2:
@@ -121,7 +121,9 @@ def threshold_folds(natives: Rows, seed: int) -> Ints:
     return folds_of(natives, _THRESHOLD_FOLDS, seed)
 
 
-def out_of_fold(rows: Rows, lesson: Lesson, score: Callable[[Rows, Rows], Floats], scored: Bools) -> Floats:
+def out_of_fold(
+    rows: GuardRows, lesson: Lesson, score: Callable[[GuardRows, GuardRows], Floats], scored: Bools
+) -> Floats:
     """`score(learning rows, held rows)` for each fold of the `scored` rows, put back in their order."""
     fold = folds_of(rows, lesson.cv, lesson.seed)
     held = [np.flatnonzero(scored & (fold == index)) for index in np.unique(fold[scored])]
@@ -129,10 +131,10 @@ def out_of_fold(rows: Rows, lesson: Lesson, score: Callable[[Rows, Rows], Floats
     return np.concatenate(parts)[np.argsort(np.concatenate(held))]
 
 
-def _rows(seen: Seen, descriptors: Sequence[Any], y: Ints, weight: Floats, groups: Ints | None) -> Rows:
+def _rows(seen: Seen, descriptors: Sequence[Any], y: Ints, weight: Floats, groups: Ints | None) -> GuardRows:
     group = np.full(len(y), _NO_GROUP) if groups is None else groups.astype(np.int64)
     features = described(descriptors, seen)
-    return Rows(
+    return GuardRows(
         features, seen.posteriors, seen.winner, y.astype(np.intp), weight, group, np.zeros(len(y), bool)
     )
 

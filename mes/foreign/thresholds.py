@@ -11,8 +11,8 @@ from mes.foreign.amtl import Ladder, Steps, densest_first, entry_rate, fewest_ou
 from mes.foreign.base import Lesson, Seen
 from mes.foreign.classwise import along_hulls, open_entry_rate, sparing_classes
 from mes.foreign.network import FUNCTION_DOC, Function, fit_network, read_network, read_posteriors
-from mes.foreign.preprocessing import Model, described, learning_steps, name_of, stateless_steps
-from mes.foreign.rows import SHAPE_DOC, Against, Rows, folds_of, gather, out_of_fold
+from mes.foreign.preprocessing import FittedState, described, learning_steps, name_of, stateless_steps
+from mes.foreign.rows import SHAPE_DOC, Against, GuardRows, folds_of, gather, out_of_fold
 from mes.utils.rule import option
 
 Variant = Literal["amtl1", "amtl2"]
@@ -20,7 +20,7 @@ Variant = Literal["amtl1", "amtl2"]
 _PROTOTYPE_FOLDS = 3
 
 
-class Reader(GuardWithTarget):
+class ScoreGuard(GuardWithTarget):
     """A guard that reads a network of its own, or the ensemble's posteriors."""
 
     estimator: Any = option(
@@ -41,23 +41,23 @@ class Reader(GuardWithTarget):
     def reads_outputs(self) -> bool:
         return not self._has_network()
 
-    def _gather(self, lesson: Lesson) -> Rows:
+    def _gather(self, lesson: Lesson) -> GuardRows:
         return gather(lesson, self.descriptors_)
 
     def _has_network(self) -> bool:
         return self.estimator is not None
 
-    def _train(self, rows: Rows, seed: int) -> Model:
+    def _train(self, rows: GuardRows, seed: int) -> FittedState:
         steps = learning_steps(self.steps, self.descriptors_)
         return fit_network(self.estimator, steps, rows.natives(), self.function, seed)
 
     def _has_prototype_thresholds(self) -> bool:
         return False
 
-    def _held_out(self, lesson: Lesson) -> tuple[Rows, Floats]:
+    def _held_out(self, lesson: Lesson) -> tuple[GuardRows, Floats]:
         """Train the network. Give rows, and their ψ from a network that did not train on them."""
         self.descriptors_: list[Any] = stateless_steps(self.steps, lesson.seed)
-        self.model_: Model | None = None
+        self.model_: FittedState | None = None
         rows = self._gather(lesson)
         if not self._has_network():
             return rows, read_posteriors(rows.posteriors, self.function, classwise=self.classwise_)
@@ -68,7 +68,7 @@ class Reader(GuardWithTarget):
             self.model_ = self._train(rows.take(np.flatnonzero(~is_held)), lesson.seed)
             return held, self._read_network(self.model_, held.features)[1]
 
-        def psi(known: Rows, held: Rows) -> Floats:
+        def psi(known: GuardRows, held: GuardRows) -> Floats:
             return self._read_network(self._train(known, lesson.seed), held.features)[1]
 
         self.model_ = self._train(rows, lesson.seed)
@@ -81,7 +81,7 @@ class Reader(GuardWithTarget):
             return np.full(len(psi), np.inf), psi
         return self._read_network(self.model_, described(self.descriptors_, seen))
 
-    def _read_network(self, model: Model, features: Any) -> tuple[Floats, Floats]:
+    def _read_network(self, model: FittedState, features: Any) -> tuple[Floats, Floats]:
         """Where the rejection class wins, ψ is −∞; or, classwise, the lead, which a threshold can reach."""
         lead, psi = read_network(model, features, self.function, classwise=self.classwise_)
         taken = np.isfinite(psi) & (lead[:, None] <= 0)
@@ -94,7 +94,7 @@ class Reader(GuardWithTarget):
         return f"the {outputs} of {name_of(self.model_['network'])}"
 
 
-class Threshold(Reader):
+class SingleThreshold(ScoreGuard):
     """One threshold on the highest score or activation: the paper's 1Th (eq. 3)."""
 
     def fit(self, lesson: Lesson) -> None:
@@ -109,7 +109,7 @@ class Threshold(Reader):
         return f"One threshold on {self._source()}. {self._describe_rate(self.accept)}"
 
 
-class MultiThreshold(Reader):
+class MultiThreshold(ScoreGuard):
     """A threshold for each function; a sample is foreign when it passes none (eq. 2).
 
     The margin is θ less the rate at which the sample comes to be accepted, so its ROC curve is the one that
@@ -179,7 +179,7 @@ class AMTL1(MultiThreshold):
     def reads_outputs(self) -> bool:
         return not self._has_network()
 
-    def _gather(self, lesson: Lesson) -> Rows:
+    def _gather(self, lesson: Lesson) -> GuardRows:
         return gather(lesson, self.descriptors_, self.against, self.shape, observed=not self._has_network())
 
     def _variant(self) -> Variant:

@@ -12,7 +12,7 @@ import numpy as np
 
 from mes.arrays import Array, Ints
 
-Column = str | None
+Author = str | None
 """An expert's name, or None for the truth."""
 TRUTH = None
 
@@ -27,7 +27,7 @@ _ROUNDS = 3  # an expert settles the truth's habit, and that settles the other e
 class Habits:
     """What fitting found. A habit is a position among an answer's readings."""
 
-    likely: dict[Column, list[int]]
+    likely: dict[Author, list[int]]
     """For each column the habits that it may have, the likeliest first."""
     usual: list[int]
     """All the habits, in the order of the whole table's evidence."""
@@ -35,19 +35,19 @@ class Habits:
     """The experts whose empty cell says that there is no such field."""
 
     @cached_property
-    def told(self) -> set[Column]:
+    def told(self) -> set[Author]:
         """The columns whose ambiguous answers the user has heard of."""
         return set()
 
-    def values(self, column: Column, readings: Sequence[str]) -> list[str]:
+    def values(self, column: Author, readings: Sequence[str]) -> list[str]:
         """What an answer of this column may mean, the likeliest first."""
         found = [readings[habit] for habit in self.likely.get(column, self.usual) if readings[habit]]
         return found or [readings[habit] for habit in self.usual if readings[habit]]
 
 
 def learn_habits(
-    readings: Mapping[Column, Array], stated: Mapping[Column, int]
-) -> tuple[dict[Column, list[int]], list[int]]:
+    readings: Mapping[Author, Array], stated: Mapping[Author, int]
+) -> tuple[dict[Author, list[int]], list[int]]:
     """Each column's likely habits, and the usual order; from its (H, n) readings, with "" for none.
 
     A column with a `stated` habit informs the others by that one, and is itself judged like any other.

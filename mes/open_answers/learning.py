@@ -9,7 +9,7 @@ import numpy as np
 from mes.arrays import Array, Bools
 from mes.cell_values import cell_text
 from mes.errors import listing, warn
-from mes.open_answers.habits import TRUTH, Column, Habits, learn_habits
+from mes.open_answers.habits import TRUTH, Author, Habits, learn_habits
 from mes.open_answers.matching import ABSENT, Matcher, name_of
 from mes.open_answers.notations import check_names
 
@@ -17,7 +17,7 @@ _MANY_ANSWERS = 0.1
 _MANY_TRUTHS = 0.02  # a truth that does not parse makes every expert wrong
 _FEWEST_UNREAD = 3
 
-Cells = Mapping[Column, list[Any]]
+Cells = Mapping[Author, list[Any]]
 """Each column's cells, row by row, with "" for an empty one and None for another kind of no answer."""
 
 
@@ -42,7 +42,7 @@ def _says_absent(matcher: Matcher, cells: list[Any]) -> Bools:
     return np.array(matcher.keys(cells, quiet=True), object) == ABSENT
 
 
-def _empty_is_absent(matcher: Matcher, cells: Cells, says_absent: Mapping[Column, Bools]) -> list[str]:
+def _empty_is_absent(matcher: Matcher, cells: Cells, says_absent: Mapping[Author, Bools]) -> list[str]:
     """Where the truth has a word for an absent field, an expert may still say it by an empty cell."""
     experts = [column for column in cells if column is not TRUTH]
     if matcher.absent == "":
@@ -56,7 +56,7 @@ def _readings(matcher: Matcher, cells: list[Any]) -> Array:
     return np.array(list(map(matcher.readings, cells)), object).T
 
 
-def _with_likely(matcher: Matcher, habits: Habits, readings: Mapping[Column, Array]) -> Habits:
+def _with_likely(matcher: Matcher, habits: Habits, readings: Mapping[Author, Array]) -> Habits:
     """What `match` states goes before what the rows show."""
     assert matcher.notation
     columns = dict.fromkeys([TRUTH, *readings])
@@ -78,7 +78,7 @@ def _with_likely(matcher: Matcher, habits: Habits, readings: Mapping[Column, Arr
     return dataclasses.replace(habits, likely=likely, usual=usual)
 
 
-def _warn_of_unread(matcher: Matcher, cells: Cells, is_read: Mapping[Column, Bools]) -> None:
+def _warn_of_unread(matcher: Matcher, cells: Cells, is_read: Mapping[Author, Bools]) -> None:
     for column, own in cells.items():
         given = [(cell, read) for cell, read in zip(own, is_read[column].tolist(), strict=True) if cell != ""]
         unread = [cell_text(cell)[:40] for cell, read in given if not read]

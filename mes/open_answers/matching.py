@@ -11,7 +11,7 @@ from typing import Any, Self
 from mes.cell_values import cell_text, cell_value
 from mes.classes import is_blank
 from mes.errors import MesError, OptionError, suggestion, warn
-from mes.open_answers.habits import TRUTH, Column, Habits
+from mes.open_answers.habits import TRUTH, Author, Habits
 from mes.open_answers.known import KnownList
 from mes.open_answers.notations import NOTATIONS, Notation, Stated, checked_options, values_in
 from mes.open_answers.text import text_key
@@ -161,7 +161,7 @@ class Matcher:
         """The key of one answer, as the truth would write it."""
         return self.keys([text], quiet=True)[0]
 
-    def keys(self, cells: Sequence[Any], column: Column = TRUTH, *, quiet: bool = False) -> list[str]:
+    def keys(self, cells: Sequence[Any], column: Author = TRUTH, *, quiet: bool = False) -> list[str]:
         """The keys of one column's answers; "" for none. Unless `quiet`, an ambiguous one is warned of."""
         cells = ["" if cell is None else cell for cell in cells]
         if self.notation:
@@ -194,7 +194,7 @@ class Matcher:
             return ""
         return key if self.notation else text
 
-    def _values(self, cells: Sequence[Any], column: Column, quiet: bool) -> list[str]:
+    def _values(self, cells: Sequence[Any], column: Author, quiet: bool) -> list[str]:
         keys = []
         for cell in cells:
             readings = self.readings(cell)
@@ -204,7 +204,7 @@ class Matcher:
             keys.append(key or cell_text(cell))
         return keys
 
-    def _choose(self, cell: Any, readings: Sequence[str], column: Column, quiet: bool) -> str:
+    def _choose(self, cell: Any, readings: Sequence[str], column: Author, quiet: bool) -> str:
         """The likeliest of an answer's different readings."""
         assert self.notation
         if self.habits is None:
@@ -252,5 +252,5 @@ class Matcher:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
 
-def name_of(column: Column) -> str:
+def name_of(column: Author) -> str:
     return "the truth" if column is TRUTH else f"expert {column!r}"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from mes.errors import OptionError, suggestion
 from mes.open_answers.dates import ORDERS, order_of, read_date
-from mes.open_answers.habits import TRUTH, Column
+from mes.open_answers.habits import TRUTH, Author
 from mes.open_answers.numbers import MARKS, mark_of, read_number
 from mes.utils.rule import under
 
@@ -31,7 +31,7 @@ class Notation(NamedTuple):
         """The value under each habit, or ""."""
         return self.parse(text, locales) if len(text) <= _LONGEST else ("",) * len(self.habits)
 
-    def stated_habit(self, column: Column, locale: Stated, order: Stated) -> int | None:
+    def stated_habit(self, column: Author, locale: Stated, order: Stated) -> int | None:
         own_locale = _for_column(locale, column)
         habit = _for_column(order, column) or (own_locale and self.habit_of_locale(own_locale))
         return self.habits.index(habit) if habit else None
@@ -81,5 +81,5 @@ def _check_value(key: str, value: Any) -> None:
         mark_of(value)
 
 
-def _for_column(stated: Stated, column: Column) -> str | None:
+def _for_column(stated: Stated, column: Author) -> str | None:
     return stated.get(_TRUTH_KEY if column is TRUTH else column) if isinstance(stated, Mapping) else stated

@@ -14,7 +14,7 @@ from typing import TypedDict
 import numpy as np
 
 from mes.arrays import TINY, Floats
-from mes.combine.utils.logit import Features, fit_logit
+from mes.combine.utils.logit import LogitFeatures, fit_logit
 from mes.reliability import Belief
 from mes.reviewing.doubt import hardness, log_odds, own_classes, own_risk
 
@@ -51,7 +51,7 @@ def fit_gain(belief: Belief, saved: Floats, weight: Floats) -> Gain:
     values, offset = _features(belief), log_odds(own_risk(belief))
     count, shared = len(saved), len(_SPREADS)
     # A share is fitted as two rows: a success with that weight, and a failure with the rest.
-    features = Features(2, 2 * count, len(values), np.array([np.zeros(2 * count), np.tile(offset, 2)]))
+    features = LogitFeatures(2, 2 * count, len(values), np.array([np.zeros(2 * count), np.tile(offset, 2)]))
     features.values[:, 1] = np.tile(values, 2)
     features.reserve(1, spread=_SPREADS[0], centre=_USUAL_SHARE)
     for spread in _SPREADS[1:]:

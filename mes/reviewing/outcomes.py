@@ -33,7 +33,7 @@ def resolve(reviewer: Reviewer | None, belief: Belief, label: Ints, said: Ints) 
     return Resolution(final, logs, (answer != label) & (is_confident | (final == label)))
 
 
-class Outcome(NamedTuple):
+class ReviewOutcome(NamedTuple):
     """For each row. Where an answer is only expected, both are expectations."""
 
     wrong: Floats
@@ -41,22 +41,26 @@ class Outcome(NamedTuple):
     """Without the price of the look."""
 
 
-def outcome_of(label: Ints, y: Ints, losses: Losses | None, is_open: bool = False) -> Outcome:
+def outcome_of(label: Ints, y: Ints, losses: Losses | None, is_open: bool = False) -> ReviewOutcome:
     wrong = (label != y).astype(float)
     if losses is None:
-        return Outcome(wrong, np.zeros(len(y)))
-    return Outcome(wrong, wrong * losses.decided.max() if is_open else losses.of(y, label)[0])
+        return ReviewOutcome(wrong, np.zeros(len(y)))
+    return ReviewOutcome(wrong, wrong * losses.decided.max() if is_open else losses.of(y, label)[0])
 
 
-def expected_after_look(reviewer: Reviewer | None, losses: Losses | None, belief: Belief, y: Ints) -> Outcome:
+def expected_after_look(
+    reviewer: Reviewer | None, losses: Losses | None, belief: Belief, y: Ints
+) -> ReviewOutcome:
     """By what was learned of the person, or else by their stated error rate, which is 0 by default."""
     if reviewer is None:
         rate = losses.reviewer_error if losses else 0.0
-        return Outcome(np.full(len(y), rate), rate * losses.mean_errors[y] if losses else np.zeros(len(y)))
+        return ReviewOutcome(
+            np.full(len(y), rate), rate * losses.mean_errors[y] if losses else np.zeros(len(y))
+        )
     risk = own_risk(belief)
     left = risk - reviewer.saving(belief, cautious=False)
     wrong = np.exp(-belief.a) * left / np.maximum(risk, TINY)
-    return Outcome(wrong, left * (losses.unit_of_risk if losses else 0.0))
+    return ReviewOutcome(wrong, left * (losses.unit_of_risk if losses else 0.0))
 
 
 def after_look(
@@ -66,8 +70,8 @@ def after_look(
     label: Ints,
     y: Ints,
     said: Ints | None,
-    otherwise: Outcome | None = None,
-) -> Outcome:
+    otherwise: ReviewOutcome | None = None,
+) -> ReviewOutcome:
     """What each row would come to if it were rejected.
 
     A row without the person's answer gets the outcome `otherwise`, by default the expected one.
@@ -78,7 +82,7 @@ def after_look(
         final = resolve(reviewer, seen, label[rows], said[rows]).label
         truth = true_class(seen, said[rows], y[rows])
         wrong[rows], loss[rows] = outcome_of(final, truth, losses, seen.exists is not None)
-    return Outcome(wrong, loss)
+    return ReviewOutcome(wrong, loss)
 
 
 def paid(

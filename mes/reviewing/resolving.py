@@ -18,7 +18,7 @@ import numpy as np
 
 from mes.arrays import Floats, Ints, log_normalise
 from mes.classes import UNKNOWN
-from mes.combine.utils.logit import Features, fit_logit
+from mes.combine.utils.logit import LogitFeatures, fit_logit
 from mes.reliability import Belief
 from mes.reviewing.doubt import hardness, own_classes
 
@@ -82,7 +82,7 @@ def fit_trust(belief: Belief, said: Ints, y: Ints, weight: Floats) -> Floats:
     families = list(_families(belief, said))
     count = sum(len(family.values) for family in families)
     _, classes, rows = families[0].values.shape
-    features = Features(classes, rows, count, _offset(belief, said))
+    features = LogitFeatures(classes, rows, count, _offset(belief, said))
     for values, spread, centre, learned in families:
         features.add(values, spread=spread, centre=centre, learned=learned)
     return fit_logit(features, true_class(belief, said, y), weight)

@@ -7,7 +7,7 @@ import numpy as np
 from mes.arrays import Bools, Floats, Ints
 from mes.costs import Losses
 from mes.reliability import Belief
-from mes.reviewing.outcomes import Outcome, after_look, outcome_of, resolve
+from mes.reviewing.outcomes import ReviewOutcome, after_look, outcome_of, resolve
 from mes.reviewing.resolving import as_class, true_class
 from mes.reviewing.reviewer import Reviewer
 
@@ -25,7 +25,7 @@ class ReviewTally:
         self._reviewer, self._losses = reviewer, losses
         self._sums = dict.fromkeys(_SUMS, 0.0)
 
-    def final(self, belief: Belief, label: Ints, y: Ints, said: Ints | None) -> Outcome:
+    def final(self, belief: Belief, label: Ints, y: Ints, said: Ints | None) -> ReviewOutcome:
         """What each row comes to if it is rejected. Where the person has left one out, the label stands."""
         otherwise = None if said is None else outcome_of(label, y, self._losses)
         return after_look(self._reviewer, self._losses, belief, label, y, said, otherwise)
@@ -45,7 +45,7 @@ class ReviewTally:
         y: Ints,
         said: Ints | None,
         weight: Floats,
-        final: Outcome | None = None,
+        final: ReviewOutcome | None = None,
     ) -> None:
         """`decided` are the labels and the rejects. `final` is given where each fold has its own reviewer."""
         label, rejected = decided

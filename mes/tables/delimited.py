@@ -17,7 +17,7 @@ import pyarrow.csv
 from mes.arrays import Ints
 from mes.errors import MesError, warn
 from mes.tables.dialect import guess_delimiter, records
-from mes.tables.layout import SAMPLE_ROWS, Layout, decimal_marks, find_layout
+from mes.tables.layout import SAMPLE_ROWS, TextLayout, decimal_marks, find_layout
 from mes.tables.opening import encoding_of, read_errors, text, utf8
 from mes.tables.source import Source, qualifier, settings
 from mes.tables.table import Origin, Table
@@ -66,7 +66,7 @@ def pieces(source: Source, keys: set[str]) -> Iterator[Table]:
             warn(f'{path} has one column, and its blank lines are left out. Write "" for an empty cell.')
 
 
-def _sniff(source: Source, file: IO[str], keys: set[str]) -> tuple[str, Layout, str, int]:
+def _sniff(source: Source, file: IO[str], keys: set[str]) -> tuple[str, TextLayout, str, int]:
     """The delimiter, the layout, the decimal marks and the first line of data."""
     line = 1 + sum(1 for _ in zip(range(source.skip or 0), file, strict=False))
     head = list(itertools.islice(file, SAMPLE_ROWS))
@@ -84,7 +84,7 @@ def _sniff(source: Source, file: IO[str], keys: set[str]) -> tuple[str, Layout, 
     return delimiter, layout, decimal_marks(source, body, delimiter), after if layout.header else start
 
 
-def _parse_with_arrow(block: str, path: str, line: int, delimiter: str, layout: Layout) -> Block | None:
+def _parse_with_arrow(block: str, path: str, line: int, delimiter: str, layout: TextLayout) -> Block | None:
     """A block in which each line is one whole record; None for any other."""
     data = utf8(block if block.endswith("\n") else block + "\n", path, line)
     if delimiter == " " or _has_padded_quote(data, delimiter):
@@ -119,7 +119,7 @@ def _has_padded_quote(data: bytes, delimiter: str) -> bool:
 
 
 def _parse_with_python(
-    block: str, file: IO[str], path: str, line: int, delimiter: str, layout: Layout
+    block: str, file: IO[str], path: str, line: int, delimiter: str, layout: TextLayout
 ) -> Block:
     """Parse a block, and as many more lines of the file as its last record takes."""
     end = line + block.count("\n")

@@ -17,7 +17,7 @@ from mes.tables.opening import binary, read_errors
 from mes.tables.source import Source, qualifier, settings
 from mes.tables.table import Origin, Table
 
-Rows = dict[int, dict[int, Any]]
+SheetCells = dict[int, dict[int, Any]]
 """The filled cells by row number and column position."""
 
 
@@ -50,7 +50,7 @@ def pieces(source: Source, keys: set[str]) -> Iterator[Table]:
     yield Table.of(layout.names, columns, origin, guess)
 
 
-def _load(source: Source, keys: set[str]) -> tuple[str, Rows]:
+def _load(source: Source, keys: set[str]) -> tuple[str, SheetCells]:
     try:
         from openpyxl import load_workbook
     except ImportError:
@@ -76,9 +76,9 @@ def _content(cell: Any, errors: list[str]) -> Any:
     return "" if cell.value is None or cell.data_type == "e" else cell.value
 
 
-def _filled_cells(sheet: Any, errors: list[str]) -> tuple[Rows, set[tuple[int, int]]]:
+def _filled_cells(sheet: Any, errors: list[str]) -> tuple[SheetCells, set[tuple[int, int]]]:
     """The cells as they are written, and the row and column of those that are formulas."""
-    rows: Rows = {}
+    rows: SheetCells = {}
     formulas = set()
     for cell in _cells(sheet):
         if cell.value is not None and str(cell.value).strip():
@@ -88,7 +88,7 @@ def _filled_cells(sheet: Any, errors: list[str]) -> tuple[Rows, set[tuple[int, i
     return rows, formulas
 
 
-def _put_results(results: Any, formulas: set[tuple[int, int]], rows: Rows, errors: list[str]) -> None:
+def _put_results(results: Any, formulas: set[tuple[int, int]], rows: SheetCells, errors: list[str]) -> None:
     """Replace each formula in `rows` by its value in the sheet `results`."""
     for cell in _cells(results):
         # A formula that no spreadsheet has worked out stays text, and does not pass for an empty cell.

@@ -9,7 +9,7 @@ METRICS = ("acc_norm", "acc", "acc_mutual_info")
 Row = dict[str, Any]
 
 
-class Request(NamedTuple):
+class ChoiceRequest(NamedTuple):
     """One choice, as the model was asked about it."""
 
     context: str
@@ -54,24 +54,24 @@ def _choices(row: Row, logs: list[float]) -> Row:
     return added | _right_choice(row, requests[:count], added["choice"])
 
 
-def _requests(row: Row) -> list[Request]:
+def _requests(row: Row) -> list[ChoiceRequest]:
     """Newer logs have these as objects, and older ones as lists."""
     arguments = row.get("arguments") or []
     try:
         if isinstance(arguments, dict):
-            return [Request(str(own["arg_0"]), str(own["arg_1"])) for own in arguments.values()]
-        return [Request(str(own[0]), str(own[1])) for own in arguments]
+            return [ChoiceRequest(str(own["arg_0"]), str(own["arg_1"])) for own in arguments.values()]
+        return [ChoiceRequest(str(own[0]), str(own[1])) for own in arguments]
     except (TypeError, LookupError):
         return []
 
 
-def _scores(logs: list[float], requests: list[Request]) -> dict[str, list[float]]:
+def _scores(logs: list[float], requests: list[ChoiceRequest]) -> dict[str, list[float]]:
     scores = {"acc": logs}
     if len(requests) != len(logs):
         return scores
     half = len(logs) // 2
     # For acc_mutual_info each choice is asked about once more, without its context.
-    if requests[half:] == [Request("", own.continuation) for own in requests[:half]]:
+    if requests[half:] == [ChoiceRequest("", own.continuation) for own in requests[:half]]:
         scores["acc"] = logs[:half]
         scores["acc_mutual_info"] = [logs[at] - logs[half + at] for at in range(half)]
     lengths = [len(own.continuation.removeprefix(" ")) or 1 for own in requests]
@@ -79,7 +79,7 @@ def _scores(logs: list[float], requests: list[Request]) -> dict[str, list[float]
     return scores
 
 
-def _right_choice(row: Row, requests: list[Request], choice: int) -> Row:
+def _right_choice(row: Row, requests: list[ChoiceRequest], choice: int) -> Row:
     """Some tasks log the right answer's text as their target, which differs from question to question."""
     texts = [own.continuation.strip() for own in requests]
     if len(texts) == 2 and texts[0] == texts[1]:

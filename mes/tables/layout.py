@@ -11,7 +11,7 @@ from mes.tables.cells import NOT_A_NUMBER, NUMBER
 from mes.tables.source import Source
 
 Cells = list[str]
-Rows = Sequence[tuple[int, Cells]]
+NumberedRows = Sequence[tuple[int, Cells]]
 """Rows of trimmed cells, each with the line on which it starts."""
 
 SAMPLE_ROWS = 200
@@ -20,7 +20,7 @@ _is_number = re.compile(NUMBER).fullmatch
 _could_be_thousands = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}").fullmatch
 
 
-class Layout(NamedTuple):
+class TextLayout(NamedTuple):
     skip: int
     header: Cells | None
     width: int
@@ -35,7 +35,7 @@ class Layout(NamedTuple):
         return list(self.columns.values())
 
 
-def find_layout(source: Source, rows: Rows, keys: set[str]) -> Layout:
+def find_layout(source: Source, rows: NumberedRows, keys: set[str]) -> TextLayout:
     """`rows` start below any `skip` that is set. `keys` are folded names that a header would hold."""
     filled = [row for row in rows if any(row[1])]
     if not filled:
@@ -61,7 +61,7 @@ def find_layout(source: Source, rows: Rows, keys: set[str]) -> Layout:
     names = _column_names(source, first, header, line)
     columns, notes = _kept_columns(names, body, keys)
     short = _short_rows(source, first, body) if header else range(0)
-    return Layout(line - 1, first if header else None, len(names), columns, notes, short)
+    return TextLayout(line - 1, first if header else None, len(names), columns, notes, short)
 
 
 def _decide_header(
@@ -209,7 +209,7 @@ def _kept_columns(names: Cells, body: list[Cells], keys: set[str]) -> tuple[dict
     return columns, notes
 
 
-def decimal_marks(source: Source, rows: Rows, delimiter: str) -> str:
+def decimal_marks(source: Source, rows: NumberedRows, delimiter: str) -> str:
     """The decimal marks to accept: both where semicolons hint at commas but no number has shown one yet."""
     if source.decimal is not None:
         return source.decimal

@@ -13,7 +13,7 @@ from mes.arrays import Ints
 from mes.errors import MesError
 from mes.tables.opening import JSON_FORMATS, encoding_of, format_of, read_errors, text, utf8
 from mes.tables.source import Source, qualifier, settings
-from mes.tables.table import Origin, Part
+from mes.tables.table import Origin, StackedFile
 
 Records = Iterator[tuple[int, dict[str, Any]]]
 """Objects, each with the line on which it starts."""
@@ -28,14 +28,14 @@ class Documents:
 
     def __init__(self, source: Source, files: Sequence[Source]) -> None:
         self.path, self._name, self._files = source.path, qualifier(source), files
-        self._parts: dict[int, Part] = {}
+        self._parts: dict[int, StackedFile] = {}
         self._encodings = [_encoding(file) for file in files]
         self.guess = settings(source, format=format_of(files[0]), encoding=self._encodings[0])
 
     def __iter__(self) -> Records:
         before = 0
         for file, encoding in zip(self._files, self._encodings, strict=True):
-            self._parts[before] = Part(before, file.path, None)
+            self._parts[before] = StackedFile(before, file.path, None)
             line = 0
             for line, record in _records(file, encoding):
                 yield before + line, record

@@ -9,7 +9,7 @@ import pyarrow as pa
 from mes.errors import MesError, listing, warn
 from mes.samples import folded
 from mes.tables.cells import as_text
-from mes.tables.table import Origin, Part, Table
+from mes.tables.table import Origin, StackedFile, Table
 
 
 def stacked(
@@ -19,7 +19,7 @@ def stacked(
 
     Votes in `long` form need share only the columns that make a vote.
     """
-    starts: list[Part] = []
+    starts: list[StackedFile] = []
     spelling: dict[str, str] = {}
     first: Table | None = None
     done = 0
@@ -30,7 +30,7 @@ def stacked(
             if first is None:
                 first = table
             if index == 0:
-                starts.append(Part(start, own.path, own.folder))
+                starts.append(StackedFile(start, own.path, own.folder))
                 names = _in_first_spelling(table.names, spelling)
                 if long is None:
                     _check_columns(first, table, names)

@@ -29,7 +29,7 @@ def batch_rows(width: int) -> int:
     return max(min(ROWS, 2_000_000 // max(width, 1)), 1)
 
 
-class Part(NamedTuple):
+class StackedFile(NamedTuple):
     """One file of a stack, with the number of rows before it and its `Origin.folder`."""
 
     before: int
@@ -48,7 +48,7 @@ class Origin:
     unit: str = "row"
     text: bool = False
     marks: str = "."
-    files: tuple[Part, ...] = ()
+    files: tuple[StackedFile, ...] = ()
     folder: str | None = None
     """Where the paths in its cells start, if not beside the file."""
     alias: str | None = None
@@ -61,9 +61,9 @@ class Origin:
     def at(self, lines: Ints) -> Self:
         return dataclasses.replace(self, lines=lines)
 
-    def file(self, row: int) -> Part:
+    def file(self, row: int) -> StackedFile:
         position = bisect.bisect_left(self.files, self.lines[row], key=lambda file: file.before)
-        return self.files[position - 1] if position else Part(0, self.path, self.folder)
+        return self.files[position - 1] if position else StackedFile(0, self.path, self.folder)
 
     def place(self, row: int) -> str:
         before, path, _ = self.file(row)

@@ -13,7 +13,7 @@ from mes.cell_values import cell_text
 from mes.classes import UNKNOWN, Classes, categories_of, is_blank, occurring
 from mes.errors import MesError, OptionError, warn
 from mes.open_answers.coding import class_count, code
-from mes.open_answers.habits import TRUTH, Column
+from mes.open_answers.habits import TRUTH, Author
 from mes.open_answers.learning import with_habits
 from mes.open_answers.matching import ABSENT, MAX_LENGTH, Matcher
 from mes.outputs import Outputs
@@ -76,7 +76,7 @@ class OpenPanel(Panel):
 
     def learning_from(self, answers: Answers, labels: Categories) -> Self:
         step = math.ceil(answers.count * len(self.names) / _SAMPLED_CELLS)
-        columns: dict[Column, Any] = {
+        columns: dict[Author, Any] = {
             name: self._labels_of(column, name) for name, column in answers.columns().items()
         }
         if labels.values:
@@ -151,7 +151,7 @@ class OpenPanel(Panel):
             self.names, labels, np.empty((0, classes, count)), np.empty((0, count), bool), open=answers
         )
 
-    def _read_column(self, answers: Any, column: Column, place: Where) -> tuple[Array, Array]:
+    def _read_column(self, answers: Any, column: Author, place: Where) -> tuple[Array, Array]:
         """Each row's answer as text, and its key."""
         cells, index = self._cells(answers)
         texts = ["" if cell is None else cell_text(cell) for cell in cells]
@@ -166,7 +166,7 @@ class OpenPanel(Panel):
             spelt[is_empty], keys[is_empty] = self.matcher.absent, ABSENT
         return spelt[index], keys[index]
 
-    def _note_too_long(self, rows: Ints, column: Column, place: Where) -> None:
+    def _note_too_long(self, rows: Ints, column: Author, place: Where) -> None:
         first = place(int(rows[0]))
         if column is TRUTH:
             raise MesError(f"{first} has over {MAX_LENGTH:,} characters. Give the final answer alone.")

@@ -9,7 +9,7 @@ import numpy as np
 
 from mes.adapters.base import Setting
 from mes.adapters.called import Called
-from mes.adapters.chat.reading import Reader
+from mes.adapters.chat.reading import ReplyReader
 from mes.adapters.chat.service import Completion, Service
 from mes.adapters.chat.settings import ChatSettings
 from mes.adapters.view import View, as_texts
@@ -76,7 +76,7 @@ class Chat(Called):
     def restore(self) -> None:
         super().restore()
         self._service = Service(self._settings, self._caller.limits.timeout, self.output != "label")
-        self._reader = Reader(None if self.known_ is None else [*self.known_, *self._map], self.extract)
+        self._reader = ReplyReader(None if self.known_ is None else [*self.known_, *self._map], self.extract)
 
     def limits(self) -> Limits:
         return dataclasses.replace(super().limits(), batch=1)

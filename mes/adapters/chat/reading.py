@@ -23,7 +23,7 @@ _REFUSAL = re.compile(
 )
 
 
-class Reader:
+class ReplyReader:
     """Strict, since "this is not spam" holds the name of a class and means the other one."""
 
     def __init__(self, words: Iterable[object] | None, extract: str | None) -> None:

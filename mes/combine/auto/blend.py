@@ -6,7 +6,7 @@ import numpy as np
 
 from mes.arrays import Array, Floats, Ints, floored
 from mes.combine.auto.counts import trust
-from mes.combine.utils.logit import Features, fit_logit
+from mes.combine.utils.logit import LogitFeatures, fit_logit
 
 BENDS = (2.0, 6.0)
 _USUAL_WEIGHTS = np.array([1.0, 0.15, 0.4])  # of the three `_MOVES`
@@ -41,7 +41,7 @@ def fit_blend(members: Floats, voices: Ints, experts: int, y: Ints, weight: Floa
     is_fitted = np.array([member.any() for member in members])
     moves = _MOVES * is_fitted[:, None]
     usual = _USUAL_WEIGHTS * [1, learned, learned]
-    features = Features(members.shape[1], len(y), len(moves), offset)
+    features = LogitFeatures(members.shape[1], len(y), len(moves), offset)
     features.add(np.tensordot(moves, members, 1), centre=usual, spread=_SPREAD * learned)
     found = fit_logit(features, y, weight)
     found[1:] *= np.abs(found[1:]) >= _NEGLIGIBLE
@@ -63,7 +63,7 @@ def _fit_curve(
     bent = [np.maximum(gaps, -bend) for bend in BENDS]
     curves = np.array([gaps, *bent, gaps * crowd[voices]])
     unchanged = np.eye(len(curves))[0]
-    features = Features(len(gaps), len(y), len(curves), offset)
+    features = LogitFeatures(len(gaps), len(y), len(curves), offset)
     features.add(curves, centre=unchanged, spread=_SPREAD * trust(y, weight))
     far, near, middle, by_crowd = fit_logit(features, y, weight)
 

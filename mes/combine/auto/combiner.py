@@ -11,7 +11,7 @@ from typing import ClassVar, Literal
 from mes.arrays import Floats, Ints
 from mes.combine.auto import format1
 from mes.combine.auto.fitting import CrossFit
-from mes.combine.auto.model import Model, Scorer
+from mes.combine.auto.model import AutoModel, Scorer
 from mes.combine.base import Combiner, Support
 from mes.outputs import Labelled, Outputs
 from mes.utils.rule import option
@@ -56,7 +56,7 @@ class Auto(Combiner):
         options = self.options()
         vars(self).clear()  # of an earlier fit, which may be of format 1
         vars(self).update(options)
-        self.model_: Model = fit.model()
+        self.model_: AutoModel = fit.model()
         self.log_losses_, self.influence_ = fit.log_losses(), fit.influence()
 
     def summary(self) -> str:

@@ -15,7 +15,7 @@ from mes.arrays import Floats
 from mes.combine.auto.counts import Counts
 from mes.combine.auto.evidence_terms import FittingRows, PanelTerms, PosteriorTerms, VoteTerms
 from mes.combine.utils.answer_tables import AnswerTables, HitTables
-from mes.combine.utils.logit import Features, fit_logit
+from mes.combine.utils.logit import LogitFeatures, fit_logit
 from mes.combine.utils.subsampling import subsample_rows
 from mes.outputs import Labelled
 
@@ -74,7 +74,7 @@ def fit_evidence(data: Labelled, counts: Counts, start: Floats | None) -> Eviden
 
     kept, weight = subsample_rows(data, n_features * classes)
     rows = FittingRows.of(data, kept)
-    features = Features(classes, len(kept), n_features, counts.offset)
+    features = LogitFeatures(classes, len(kept), n_features, counts.offset)
     for terms in (panel, votes, posteriors):
         terms.add_to(features, rows)
     weights = fit_logit(features, rows.data.y, weight, start)

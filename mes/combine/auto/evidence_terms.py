@@ -13,7 +13,7 @@ from mes.combine.auto.confusion import MODELS, OWN_MATRIX, VOTE
 from mes.combine.auto.counts import Counts, trust
 from mes.combine.auto.transforms import SIZES
 from mes.combine.utils.answer_tables import AnswerTables, HitTables
-from mes.combine.utils.logit import Features
+from mes.combine.utils.logit import LogitFeatures
 from mes.combine.utils.votes import count_votes, votes_of
 from mes.outputs import Labelled
 
@@ -67,7 +67,7 @@ class PanelTerms:
         self._biases = np.eye(classes if classes <= _MOST_BIASES else 0, classes)
         self.count = 1 + len(self._biases) + 2 + 1  # prior, biases, votes for and against, presence
 
-    def add_to(self, features: Features, rows: FittingRows) -> None:
+    def add_to(self, features: LogitFeatures, rows: FittingRows) -> None:
         counts, data = self._counts, rows.data
         self._prior = features.add(counts.log_priors[None, :, None], centre=1.0, spread=_PRIOR_SPREAD)
         self._bias = features.add(self._biases[..., None], spread=_BIAS_SPREAD, learned=True)
@@ -107,12 +107,12 @@ class VoteTerms:
         n_own = len(_OWN_MODELS) * len(self._with_own_weights)
         self.count = len(MODELS) + 1 + n_own + len(MODELS)  # as `_reserve` lays them out
 
-    def add_to(self, features: Features, rows: FittingRows) -> None:
+    def add_to(self, features: LogitFeatures, rows: FittingRows) -> None:
         self._reserve(features, rows)
         for expert, answers in enumerate(votes_of(rows.data.outputs)):
             self._add_expert(features.values, rows, expert, answers)
 
-    def _reserve(self, features: Features, rows: FittingRows) -> None:
+    def _reserve(self, features: LogitFeatures, rows: FittingRows) -> None:
         scale, n_own = rows.scale, len(self._with_own_weights)
         share = _UNLABELLED_SHARE if self._counts.all_votes else 0.0
         usual = _USUAL_MODELS * scale * (1 - share)
@@ -166,7 +166,7 @@ class PosteriorTerms:
         self._n_own = min(self._experts, _MOST_OWN_WEIGHTS // len(SIZES))
         self.count = 1 + len(SIZES) + len(SIZES) * self._n_own  # as `_reserve` lays them out
 
-    def add_to(self, features: Features, rows: FittingRows) -> None:
+    def add_to(self, features: LogitFeatures, rows: FittingRows) -> None:
         self._reserve(features, rows)
         for expert in range(self._experts):
             readings = self._counts.centred(rows.data.outputs, expert)
@@ -176,7 +176,7 @@ class PosteriorTerms:
                 for place, reading in zip(self._own, readings, strict=True):
                     features.values[place][expert] = reading
 
-    def _reserve(self, features: Features, rows: FittingRows) -> None:
+    def _reserve(self, features: LogitFeatures, rows: FittingRows) -> None:
         # The less the labels teach, the more of the weight goes to the posteriors as they are stated.
         voices = rows.data.outputs.answered.sum(axis=0).mean()
         as_stated = (1 - rows.trust) * rows.scale * voices**0.5

@@ -21,7 +21,7 @@ from mes.combine.auto.missing_experts import (
     random_subsets,
     usually_present,
 )
-from mes.combine.auto.model import Model, Scorer
+from mes.combine.auto.model import AutoModel, Scorer
 from mes.combine.auto.single_expert import SingleExpert, each_evidence, fit_single_experts
 from mes.combine.auto.stacker import fit_stacker
 from mes.combine.auto.subset_fitting import MaskedRows, fit_subsets
@@ -136,9 +136,9 @@ class CrossFit:
             self._subsets_without[without_fold] = found
         return self._subsets_without[without_fold]
 
-    def model(self) -> Model:
+    def model(self) -> AutoModel:
         """The model for new rows."""
-        return Model(
+        return AutoModel(
             members=self._whole.members,
             blend=self._blend(without_fold=_NO_FOLD),
             alone=self._whole.alone,
@@ -156,7 +156,7 @@ class CrossFit:
     def _blend_scorer(self, fold: int) -> Scorer:
         """A fold's members and blend, still without the rule for missing experts."""
         fit = self._fits[fold]
-        return Scorer(Model(members=fit.members, blend=self._blends[fold], alone=fit.alone, subsets=None))
+        return Scorer(AutoModel(members=fit.members, blend=self._blends[fold], alone=fit.alone, subsets=None))
 
     def _support(self, fold: int) -> Support:
         scorer = self._blend_scorer(fold)

@@ -15,7 +15,7 @@ from mes.outputs import Outputs
 _CELLS = 50_000  # of the posteriors at a time, so that their readings stay in the processor's cache
 
 
-class Model(TypedDict):
+class AutoModel(TypedDict):
     members: Members
     blend: Blend
     alone: SingleExpert | None
@@ -24,7 +24,7 @@ class Model(TypedDict):
 
 
 class Scorer:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: AutoModel) -> None:
         self.model, self.pool = model, WeightedSum(model["members"], model["blend"]["weights"])
 
     def __call__(self, outputs: Outputs) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mes.arrays import Floats, Ints
-from mes.combine.utils.logit import Features, fit_logit
+from mes.combine.utils.logit import LogitFeatures, fit_logit
 
 _AS_STATED = np.array([3.0, 0.0, 0.0])  # the weights of the readings that leave a posterior as it is
 _SPREAD = 0.7
@@ -12,7 +12,7 @@ _OWN_NOISE = 0.05  # the share of an expert's variance that is taken to be its o
 
 def own_calibration(values: Floats, offset: Floats, y: Ints, weight: Floats) -> Floats:
     """(3,) the weights that calibrate one expert's (3, K, n) readings."""
-    features = Features(values.shape[1], len(y), len(values), offset)
+    features = LogitFeatures(values.shape[1], len(y), len(values), offset)
     features.add(values, centre=_AS_STATED, spread=_SPREAD)
     return fit_logit(features, y, weight)
 

@@ -11,11 +11,11 @@ import numpy as np
 from mes.arrays import Bools, Floats, Ints, normalise
 from mes.combine.auto.missing_experts import random_subsets
 from mes.combine.base import Combiner, Support
-from mes.combine.open_answers.features import Family, Rows, confidence_knots, skills
+from mes.combine.open_answers.features import Family, FeatureRows, confidence_knots, skills
 from mes.combine.open_answers.knowledge import fact_families, failure_rates
 from mes.combine.open_answers.lexicon import Lexicon, Words, count_words, in_truth, word_evidence, words_of
 from mes.combine.open_answers.shapes import Shapes, count_shapes, own_row, shape_evidence, shapes_of
-from mes.combine.utils.logit import Features, fit_logit
+from mes.combine.utils.logit import LogitFeatures, fit_logit
 from mes.combine.utils.subsampling import subsample
 from mes.open_answers.coding import OpenAnswers
 from mes.outputs import Labelled, Outputs
@@ -101,7 +101,7 @@ def _either(outputs: Outputs, usual: Usual, whole: Logit, partial: Callable[[], 
     return support
 
 
-def _families(rows: Rows, of_words: Floats, rates: Floats | None, partial: bool) -> list[Family]:
+def _families(rows: FeatureRows, of_words: Floats, rates: Floats | None, partial: bool) -> list[Family]:
     families = list(rows.families(of_words))
     if rates is not None:
         families += fact_families(rows, rates)
@@ -115,7 +115,7 @@ def _families(rows: Rows, of_words: Floats, rates: Floats | None, partial: bool)
 
 
 def _support(state: Logit, outputs: Outputs, partial: bool) -> Floats:
-    rows = Rows(outputs, state["fillers"], state["knots"], state["skill"])
+    rows = FeatureRows(outputs, state["fillers"], state["knots"], state["skill"])
     *names, index = shapes_of(rows.answers.class_texts)
     shapes = [shape_evidence(*pair, index) * rows.real for pair in zip(state["shapes"], names, strict=True)]
     of_words = word_evidence(state["lexicon"], _words(rows.answers))
@@ -155,7 +155,10 @@ def _fit(data: Labelled, partial: bool = False) -> Logit:
     assert data.outputs.open
     fillers = np.array([confidence_fillers(own) for own in data.outputs.open.confidence])
     knots, skill = confidence_knots(data.outputs.open.confidence, fillers), skills(data)
-    rows, offset = Rows(data.outputs, fillers, knots, skill), np.where(data.outputs.open.exists, 0.0, _EMPTY)
+    rows, offset = (
+        FeatureRows(data.outputs, fillers, knots, skill),
+        np.where(data.outputs.open.exists, 0.0, _EMPTY),
+    )
     lexicon, of_words = _lexicon(data)
     rates = failure_rates(data)
     families = _families(rows, of_words, rates, partial)
@@ -177,10 +180,10 @@ def _fit(data: Labelled, partial: bool = False) -> Logit:
     )
 
 
-def _with_priors(families: list[Family], data: Labelled, offset: Floats) -> Features:
+def _with_priors(families: list[Family], data: Labelled, offset: Floats) -> LogitFeatures:
     """The families, and room for the two features of an answer's shape."""
     count = sum(len(family.values) for family in families) + 2
-    features = Features(len(data.classes), len(data), count, offset)
+    features = LogitFeatures(len(data.classes), len(data), count, offset)
     # Where the vote is seldom wrong there is little to learn from, and the weights stay near the vote's.
     misses = float(data.weight @ (data.y > 0))
     room = ((misses + 1) / (misses + _HALF_ROOM)) ** 0.5
@@ -191,7 +194,7 @@ def _with_priors(families: list[Family], data: Labelled, offset: Floats) -> Feat
     return features
 
 
-def _fit_shapes(rows: Rows, data: Labelled, posteriors: Floats) -> tuple[list[Shapes], list[Floats]]:
+def _fit_shapes(rows: FeatureRows, data: Labelled, posteriors: Floats) -> tuple[list[Shapes], list[Floats]]:
     """The counts of fine and coarse shapes, and their evidence on the fitting rows, each left out.
 
     A shape counts by how much more often it is true than the `posteriors` lead one to expect.

@@ -57,7 +57,7 @@ def _ranks(confidence: Floats, knots: Floats) -> Floats:
     return ranks
 
 
-class Rows:
+class FeatureRows:
     """What the features of some rows are made from."""
 
     def __init__(self, outputs: Outputs, fillers: Floats, knots: Floats, skill: Floats) -> None:

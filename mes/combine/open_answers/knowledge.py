@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mes.arrays import Floats
-from mes.combine.open_answers.features import MOST_OWN, Family, Rows
+from mes.combine.open_answers.features import MOST_OWN, Family, FeatureRows
 from mes.open_answers.known import NEAR
 from mes.outputs import Labelled
 
@@ -20,7 +20,7 @@ def failure_rates(data: Labelled) -> Floats:
     return np.log((failed @ weight + _IMAGINED) / (weight.sum() + 2 * _IMAGINED))
 
 
-def fact_families(rows: Rows, rates: Floats) -> Iterator[Family]:
+def fact_families(rows: FeatureRows, rates: Floats) -> Iterator[Family]:
     """A failed check starts out counting as much as it is rare among the truths, against the answer and
     against its votes. So what no truth ever was is not accepted, even if no expert has said it before."""
     facts, share = rows.answers.facts, rows.votes / rows.voices

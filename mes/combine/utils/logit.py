@@ -13,7 +13,7 @@ _NARROWING = 0.65  # of the logarithm of the factor by which a learned variance 
 _STATED_SPREAD = 1.0  # counts as this many well-measured weights
 
 
-class Features:
+class LogitFeatures:
     """(F, K, n) values, and the centre and spread of the normal prior on each one's weight.
 
     `offset` is added to the support in fitting.
@@ -47,7 +47,7 @@ class Features:
         return np.tensordot(weights, self.values, 1)
 
 
-def fit_logit(features: Features, y: Ints, weight: Floats, start: Floats | None = None) -> Floats:
+def fit_logit(features: LogitFeatures, y: Ints, weight: Floats, start: Floats | None = None) -> Floats:
     """The (F,) most probable weights, by Newton's method.
 
     Each round also moves the learned spreads towards those of greatest marginal likelihood (MacKay 1992).
@@ -95,7 +95,7 @@ def _curvature(values: Floats, shares: Floats, weight: Floats) -> Floats:
     return total + np.diag(1e-11 * total.diagonal())
 
 
-def _variances(features: Features, curvature: Floats, pull: Floats, variance: Floats) -> Floats:
+def _variances(features: LogitFeatures, curvature: Floats, pull: Floats, variance: Floats) -> Floats:
     """The priors' variances after a few fixed-point steps, with the loss taken to be quadratic."""
     family = features.family
     for _ in range(5 if family.any() else 0):

@@ -23,7 +23,7 @@ from mes.spec.guess import (
     votes,
 )
 from mes.spec.guess.draft import Draft
-from mes.spec.guess.layouts import Layout, guess_layout
+from mes.spec.guess.layouts import GuessedLayout, guess_layout
 from mes.tables import Source, read
 
 _FEWEST_TO_SPLIT = 10
@@ -51,7 +51,7 @@ def guess_spec(sources: Sequence[Source], label: str | None, id: str | None) -> 
     return draft
 
 
-def _with_roles(layout: Layout, label: str | None) -> Draft:
+def _with_roles(layout: GuessedLayout, label: str | None) -> Draft:
     """A draft that knows its id, any voters and any truth."""
     notes, is_given = list(layout.notes), label is not None
     table = read(layout.sources, id=layout.key, label=label)

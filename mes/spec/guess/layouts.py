@@ -36,7 +36,7 @@ class File(NamedTuple):
         return frozenset(map(folded, self.table.names))
 
 
-class Layout(NamedTuple):
+class GuessedLayout(NamedTuple):
     sources: list[Source]
     key: str | None
     """The column to join or pivot them on."""
@@ -47,7 +47,7 @@ class Layout(NamedTuple):
     """The task column of the first such file."""
 
 
-def guess_layout(sources: Sequence[Source], label: str | None, id: str | None) -> Layout:
+def guess_layout(sources: Sequence[Source], label: str | None, id: str | None) -> GuessedLayout:
     notes: list[str] = []
     separate = [file for source in sources for file in separate_files(source)]
     files = [_examine(source, label, id, len(separate) == 1, notes) for source in separate]
@@ -71,7 +71,7 @@ def guess_layout(sources: Sequence[Source], label: str | None, id: str | None) -
         for path, votes in suspects
     ]
     stacked = _named([source for stack in stacks for source in _sources(stack)])
-    return Layout(stacked, key, notes, doubts, next((votes.task for _, votes in suspects), None))
+    return GuessedLayout(stacked, key, notes, doubts, next((votes.task for _, votes in suspects), None))
 
 
 def _named(sources: list[Source]) -> list[Source]:

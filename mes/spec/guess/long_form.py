@@ -88,14 +88,14 @@ def find_votes(table: Table, id: str | None, label: str | None, is_label_studio:
     """The readings that the table allows, the best first. `label` is a truth that must be in this table."""
     marks = [mark for mark in _EXPORTS if table.lookup(mark)]
     stated = _EXPORTS["annotation_id"] if is_label_studio else next(map(_EXPORTS.get, marks), None)
-    whole = _Search(table, id, label, stated)
+    whole = _ColumnSearch(table, id, label, stated)
     readings = whole.readings()
     best = _if_sure(readings)
     if best and fits(VOTER, best.voter) and not whole.repeats(best):
         return readings
     # A voter who answers several questions on a task repeats, but not within one question.
     for question in whole.questions(named_only=best is not None):
-        part = _Search(whole.commonest(question), id, label, stated)
+        part = _ColumnSearch(whole.commonest(question), id, label, stated)
         votes = _if_sure(part.readings())
         if votes and whole.repeats(votes) > 2 * part.repeats(votes):
             return [votes._replace(question=question)]
@@ -106,7 +106,7 @@ def _if_sure(readings: list[Votes]) -> Votes | None:
     return readings[0] if readings and readings[0].is_sure else None
 
 
-class _Search:
+class _ColumnSearch:
     """One table's columns as codes. `stated` are the task and the voter of the tool that wrote it."""
 
     def __init__(self, table: Table, id: str | None, label: str | None, stated: tuple[str, str] | None):

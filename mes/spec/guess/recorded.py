@@ -23,7 +23,7 @@ _CLEARLY = 1e-4  # a p-value
 _FEW_EXPERTS = 10
 
 
-class Agreement(NamedTuple):
+class LabelAgreement(NamedTuple):
     kappa: float
     has_unknown: bool
     """Whether some of them are no class."""
@@ -140,7 +140,7 @@ def find_probabilities(draft: Draft) -> None:
             draft.use([name])
 
 
-def columns_of_classes(draft: Draft) -> dict[str, Agreement]:
+def columns_of_classes(draft: Draft) -> dict[str, LabelAgreement]:
     """The columns whose cells are mostly classes, with their agreement with the truth."""
     table, classes = draft.table, draft.known
     truth, found = draft.truth_codes(), {}
@@ -154,7 +154,7 @@ def columns_of_classes(draft: Draft) -> dict[str, Agreement]:
         given = len(np.unique(codes[codes >= 0]))
         informs = 2 * given >= max(len(values), len(classes)) and _depends(codes, truth)
         if share >= (0.5 if informs or agreement > 0.5 or draft.named(ANSWER, [name]) else 0.8):
-            found[name] = Agreement(agreement, share < 1, informs)
+            found[name] = LabelAgreement(agreement, share < 1, informs)
     return found
 
 
@@ -166,14 +166,14 @@ def _depends(answers: Ints, truth: Ints) -> bool:
     return bool(both.any() and chi2_contingency(crosstab(answers[both], truth[both]).count).pvalue < _CLEARLY)
 
 
-def are_features(draft: Draft, answers: dict[str, Agreement], features: int) -> bool:
+def are_features(draft: Draft, answers: dict[str, LabelAgreement], features: int) -> bool:
     """Of two classes such as yes and no, a table of features is full, and most say little of the truth."""
     telling = sum(own.kappa > 0.2 for own in answers.values())
     named = draft.named(f"{ANSWER}|{_MODEL}", answers)
     return len(draft.known) == 2 and not named and features > 0 and 2 * telling < features + len(answers)
 
 
-def add_labels(draft: Draft, answers: dict[str, Agreement]) -> None:
+def add_labels(draft: Draft, answers: dict[str, LabelAgreement]) -> None:
     telling = {folded(draft.own_name(name)) for name, own in answers.items() if own.kappa > 0.2}
     chosen = [
         name
@@ -202,7 +202,7 @@ def add_labels(draft: Draft, answers: dict[str, Agreement]) -> None:
         draft.notes.append(f"Recorded labels: {listing(chosen, 30)}.")
 
 
-def _beside_answers(draft: Draft, answers: dict[str, Agreement]) -> list[str]:
+def _beside_answers(draft: Draft, answers: dict[str, LabelAgreement]) -> list[str]:
     """With one file an expert: the columns that describe the sample, and the faulty copies of its label."""
     table, found = draft.table, []
     files = [table.column_origins[name].origin for name in answers]

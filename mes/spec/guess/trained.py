@@ -30,16 +30,16 @@ _NEIGHBOURS: dict[str, Any] = {"estimator": "sklearn.neighbors.KNeighborsClassif
 _FEWEST_FOR_NEIGHBOURS = 30
 
 
-class Features(NamedTuple):
+class FeatureColumns(NamedTuple):
     numbers: list[str]
     categories: list[str]
     texts: list[str]
     images: list[str]
 
 
-def sort_features(draft: Draft) -> Features:
+def sort_features(draft: Draft) -> FeatureColumns:
     """The columns without a role, by kind. Those that no estimator should read are left out."""
-    table, features = draft.table, Features([], [], [], [])
+    table, features = draft.table, FeatureColumns([], [], [], [])
     if (key := draft.data.get("id")) and _holds_images(table, key):
         features.images.append(key)
     for name in list(draft.rest):
@@ -78,7 +78,7 @@ def lost_images(table: Table) -> list[str]:
     ]
 
 
-def _sort_number(draft: Draft, name: str, features: Features) -> None:
+def _sort_number(draft: Draft, name: str, features: FeatureColumns) -> None:
     if fault := draft.table.fault(name):
         draft.leave_out([name], fault)
         return
@@ -93,7 +93,7 @@ def _sort_number(draft: Draft, name: str, features: Features) -> None:
         features.numbers.append(name)
 
 
-def _sort_text(draft: Draft, name: str, features: Features) -> None:
+def _sort_text(draft: Draft, name: str, features: FeatureColumns) -> None:
     values = draft.table.categories(name).values
     words = np.mean(
         [len(re.findall(r"(?<!\S)\W?[^\W\d]{2,}\W?(?!\S)", str(value))) for value in values[:200]]
@@ -132,7 +132,7 @@ def add_experts(draft: Draft) -> None:
     draft.use(names)
 
 
-def _column_transformer(features: Features, names: list[str]) -> dict[str, Any]:
+def _column_transformer(features: FeatureColumns, names: list[str]) -> dict[str, Any]:
     """It picks columns by their places in `features`, since by name it would need pandas."""
     place = {name: index for index, name in enumerate(names)}
     parts: list[list[Any]] = [

@@ -12,7 +12,7 @@ import pytest
 
 import mes
 from benchmarks.mock_chat import Response, completion, serving
-from mes.adapters.chat.reading import Reader
+from mes.adapters.chat.reading import ReplyReader
 from tests.mes.calling.vendors import silent_rows, texts, truth
 from tests.simulation import write_csv
 
@@ -79,11 +79,13 @@ def said(text, ending="stop", tokens=()):
     ],
 )
 def test_reading_a_label(text, answer):
-    assert Reader(["spam", "ham", "not spam", "help", "C++", "C", 1, -1], None).answer(said(text)) == answer
+    assert (
+        ReplyReader(["spam", "ham", "not spam", "help", "C++", "C", 1, -1], None).answer(said(text)) == answer
+    )
 
 
 def test_reading_an_open_answer():
-    reader = Reader(None, None)
+    reader = ReplyReader(None, None)
     assert [reader.answer(said(text)) for text in ("12.50", "Sorry", "I Can't Dance")] == [
         "12.50",
         "Sorry",
@@ -92,7 +94,7 @@ def test_reading_an_open_answer():
     for text in ("I'm sorry, but I can’t do it.", "I cannot determine the total.", "As an AI, no."):
         assert reader.answer(said(text)) is None
     assert reader.answer(said("12.5", "length")) is reader.answer(said("No.", "refusal")) is None
-    assert Reader(None, r"total (\d+)").answer(said("total 12, becau", "length")) == "12"
+    assert ReplyReader(None, r"total (\d+)").answer(said("total 12, becau", "length")) == "12"
 
 
 def test_the_confidence_is_that_of_the_answers_own_tokens():
@@ -106,7 +108,7 @@ def test_the_confidence_is_that_of_the_answers_own_tokens():
         (".", -16),
     ]
     reply = said("".join(token for token, _ in tokens), tokens=tokens)
-    assert Reader(["spam"], "Answer: (.+)").confidence(reply, "spam") == pytest.approx(math.exp(-0.75))
+    assert ReplyReader(["spam"], "Answer: (.+)").confidence(reply, "spam") == pytest.approx(math.exp(-0.75))
 
 
 def test_log_probabilities_tell_sure_answers_from_guesses(service):

@@ -13,7 +13,7 @@ from mes.combine.auto.evidence import fit_evidence
 from mes.combine.auto.precision import Precisions
 from mes.combine.auto.presence import Presence
 from mes.combine.utils.answer_tables import confusion_counts
-from mes.combine.utils.logit import Features, fit_logit
+from mes.combine.utils.logit import LogitFeatures, fit_logit
 from mes.combine.utils.subsampling import subsample_rows
 from mes.combine.utils.votes import count_votes
 from mes.outputs import Labelled, Outputs
@@ -171,7 +171,7 @@ def test_logit_finds_the_optimum_of_a_general_optimiser():
     rng = np.random.default_rng(0)
     values, weight = rng.standard_normal((3, 4, 500)), rng.random(500) * 2
     y = (np.tensordot([2, -1, 0], values, 1) + rng.gumbel(size=(4, 500))).argmax(axis=0)
-    features = Features(4, 500, 3)
+    features = LogitFeatures(4, 500, 3)
     features.add(values, centre=0.5, spread=0.3)
 
     def loss(w):
@@ -185,7 +185,7 @@ def test_logit_finds_the_optimum_of_a_general_optimiser():
 def test_logit_settles_where_a_feature_with_a_learned_spread_separates_some_rows(marked):
     y, values = (np.arange(1500) < marked).astype(int), np.zeros((4, 2, 1500))
     values[0, 0], values[1:, 1, :marked] = 4, 1
-    features = Features(2, 1500, 4)
+    features = LogitFeatures(2, 1500, 4)
     features.add(values[:1], centre=2.0, spread=0.7)
     features.add(values[1:], spread=0.2, learned=True)
     logs = log_softmax(features.support(fit_logit(features, y, np.ones(1500))), axis=0)
