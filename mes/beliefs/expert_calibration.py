@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,33 @@ from mes.utils.rule import Rule, option
 FLOOR = 1e-12
 _KNOTS = 33
 _CLEARLY = 4.0  # of log likelihood, summed over the rows
+_SHARED_PENALTIES = (0.5, 0.5, 1.0, 0.1)  # on w₁ to w₄ of `Confidence.fit`
+_LABEL_PENALTY = 4.0
+
+
+class _Scaling(NamedTuple):
+    loss: float
+    """The mean log loss."""
+    inverse: float
+    """1 / T"""
+    bias: Floats
+    ruled_out: float
+    """The logit that a filler loses."""
+
+
+class _Reading(NamedTuple):
+    """One way to take an expert's values for logits."""
+
+    fit: _Scaling
+    scale: str
+    widest: float
+
+
+def _direction(values: Floats, y: Ints, weight: Floats) -> float:
+    """1 where the true class tends to have a higher score than the others, else −1."""
+    of_truth = values[y, np.arange(len(y))]
+    wins = np.sign(of_truth - values).sum(axis=0)
+    return 1.0 if wins @ weight >= 0 else -1.0
 
 
 class Temperature(Rule):
@@ -28,53 +56,69 @@ class Temperature(Rule):
     sign_, ruled_out_ = 1.0, 0.0
 
     def fit(self, values: Floats, y: Ints, weight: Floats) -> None:
-        bounded = values.size > 0 and values.min() >= 0 and values.max() <= 1
-        scales = ["log"] if self.posteriors else ["linear", "logit"][: 1 + bounded]
-        real = np.zeros(values.shape, bool)
-        fits = [(*self._fit(self._logits(values, scale), real, y, weight), scale, np.inf) for scale in scales]
+        """Try each way of reading the values as logits, and keep the one of least log loss."""
+        no_fillers = np.zeros(values.shape, bool)
+        tried = []
+        for scale in self._scales(values):
+            fit = self._fit(self._logits(values, scale), no_fillers, y, weight)
+            tried.append(_Reading(fit, scale, widest=np.inf))
         if not self.posteriors and len(y):
-            order = np.sign(values[y, np.arange(len(y))] - values).sum(axis=0) @ weight
-            self.sign_ = 1.0 if order >= 0 else -1.0
-            if (widest := widest_real_gap(self._gaps(values))) < np.inf:
-                loss, inverse, bias, lost = self._fit(*self._without_fillers(values, widest), y, weight)
-                # Scores on a few coarse levels jump too; there the plain fit is clearly better.
-                fits.append((loss - _CLEARLY / weight.sum(), inverse, bias, lost, "linear", widest))
-        _, self.inverse_, self.bias_, self.ruled_out_, self.scale_, self.widest_ = min(
-            fits, key=lambda f: f[0]
-        )
+            self.sign_ = _direction(values, y, weight)
+            widest = widest_real_gap(self._gaps(values))
+            if widest < np.inf:
+                fit = self._fit(*self._without_fillers(values, widest), y, weight)
+                # Scores on a few coarse levels have gaps too, and there the plain fit is clearly better.
+                favoured = fit._replace(loss=fit.loss - _CLEARLY / weight.sum())
+                tried.append(_Reading(favoured, "linear", widest))
+        best, self.scale_, self.widest_ = min(tried, key=lambda reading: reading.fit.loss)
+        self.inverse_, self.bias_, self.ruled_out_ = best.inverse, best.bias, best.ruled_out
 
-    def _fit(
-        self, logits: Floats, fillers: Bools, y: Ints, weight: Floats
-    ) -> tuple[float, float, Floats, float]:
-        """The mean log loss, 1 / T, the bias and the logit that a filler loses."""
+    def _scales(self, values: Floats) -> list[str]:
+        if self.posteriors:
+            return ["log"]
+        is_bounded = values.size > 0 and values.min() >= 0 and values.max() <= 1
+        return ["linear", "logit"] if is_bounded else ["linear"]
+
+    def _fit(self, logits: Floats, fillers: Bools, y: Ints, weight: Floats) -> _Scaling:
+        """Minimise the log loss of softmax(a · logits + b · offset − c · fillers) over a, b and c."""
         from scipy.optimize import minimize
 
         classes = len(logits)
         if not len(y):
-            return 0.0, 1.0, np.zeros(classes), 0.0
-        logits = logits - logits.mean(axis=0)
+            return _Scaling(loss=0.0, inverse=1.0, bias=np.zeros(classes), ruled_out=0.0)
         # A binary score need not change sign at the boundary, so it gets Platt's offset as well.
-        offset = np.array([-1.0, 1.0]) if classes == 2 and not self.posteriors else np.zeros(classes)
+        has_offset = classes == 2 and not self.posteriors
+        offset = np.array([-1.0, 1.0]) if has_offset else np.zeros(classes)
+
+        # The search is on logits that are centred and of unit size.
+        logits = logits - logits.mean(axis=0)
         centre = float(np.average(offset @ logits, weights=weight)) / 2
         logits -= centre * offset[:, None]
-        spread = float(np.sqrt(np.average((logits**2).mean(axis=0), weights=weight))) or 1.0
+        mean_square = np.average((logits**2).mean(axis=0), weights=weight)
+        spread = float(np.sqrt(mean_square)) or 1.0
+
         share = weight / weight.sum()
         doubt = 1 / (weight.sum() + 2)  # keeps T finite for an expert that never erred
-        target = (1 - doubt) * (y == np.arange(classes)[:, None]) + doubt / classes
+        is_true = y == np.arange(classes)[:, None]
+        target = (1 - doubt) * is_true + doubt / classes
 
         def loss(point: Floats) -> tuple[float, Floats]:
-            logs = log_normalise(point[0] / spread * logits + point[1] * offset[:, None] - point[2] * fillers)
+            sharpness, shift, ruled_out = point
+            support = sharpness / spread * logits + shift * offset[:, None]
+            logs = log_normalise(support - ruled_out * fillers)
             residual = (np.exp(logs) - target) * share
-            slope = [
-                (residual * logits).sum() / spread,
-                residual.sum(axis=1) @ offset,
-                -residual[fillers].sum(),
-            ]
-            return -float((target * logs).sum(axis=0) @ share), np.array(slope)
+            by_sharpness = (residual * logits).sum() / spread
+            by_shift = residual.sum(axis=1) @ offset
+            by_ruled_out = -residual[fillers].sum()
+            likelihood = float((target * logs).sum(axis=0) @ share)
+            return -likelihood, np.array([by_sharpness, by_shift, by_ruled_out])
 
-        best = minimize(loss, np.array([1.0, 0.0, 0.0]), jac=True, method="L-BFGS-B", tol=1e-12)
-        inverse = float(best.x[0] / spread)
-        return float(best.fun), inverse, (best.x[1] - inverse * centre) * offset, float(best.x[2])
+        start = np.array([1.0, 0.0, 0.0])
+        best = minimize(loss, start, jac=True, method="L-BFGS-B", tol=1e-12)
+        sharpness, shift, ruled_out = best.x
+        inverse = float(sharpness / spread)
+        bias = (shift - inverse * centre) * offset
+        return _Scaling(float(best.fun), inverse, bias, float(ruled_out))
 
     @staticmethod
     def _logits(values: Floats, scale: str) -> Floats:
@@ -108,34 +152,22 @@ class Confidence(Rule):
     fillers_ = (-np.inf, np.inf)
 
     def fit(self, values: Floats, y: Ints, weight: Floats) -> None:
-        from scipy.optimize import minimize
-        from scipy.special import expit, ndtri
-
+        """logit P(right) = w₁ · normal score + w₂ · standard score + w₃ · [unstated] + w₄ + offset(label)."""
         classes = len(values)
-        label, confidence = values.argmax(axis=0), values.max(axis=0)
+        label = values.argmax(axis=0)
+        confidence = values.max(axis=0)
         self.fillers_ = confidence_fillers(confidence)
-        right, stated = label == y, is_stated(confidence, *self.fillers_)
-        known = np.sort(confidence[stated]) if stated.any() else np.zeros(1)
-        self.knots_ = np.unique(np.quantile(known, np.linspace(0, 1, _KNOTS), method="nearest"))
-        rank = sum(np.searchsorted(known, self.knots_, side) for side in ("left", "right"))
-        centred = self.knots_ - known.mean()
-        curves = np.array([ndtri((rank + 1) / (2 * len(known) + 2)), centred / (known.std() or 1.0)])
-        shapes = np.array([np.interp(confidence, self.knots_, curve) * stated for curve in curves])
-        design = np.vstack((shapes, ~stated, np.ones(len(y))))
-        penalty = np.concatenate(([0.5, 0.5, 1.0, 0.1], np.full(classes, 4.0)))
+        stated = is_stated(confidence, *self.fillers_)
+        self.knots_, curves = _confidence_curves(confidence[stated])
 
-        def loss(point: Floats) -> tuple[float, Floats]:
-            odds = point[:4] @ design + point[4:][label]
-            residual = weight * (expit(odds) - right)
-            slope = np.concatenate((design @ residual, np.bincount(label, residual, classes)))
-            value = weight @ (np.logaddexp(0, odds) - right * odds) + penalty @ point**2 / 2
-            return float(value), slope + penalty * point
-
-        point = minimize(loss, np.zeros(len(penalty)), jac=True, method="L-BFGS-B").x
-        self.odds_, self.unstated_, self.offsets_ = point[:2] @ curves, float(point[2]), point[3] + point[4:]
-        mistakes = np.bincount(y.astype(np.intp) * classes + label, weight, classes**2).reshape(classes, -1)
-        mistakes = (mistakes + 1.0) * (1 - np.eye(classes))
-        self.mistakes_ = mistakes / mistakes.sum(axis=0)
+        scores = [np.interp(confidence, self.knots_, curve) * stated for curve in curves]
+        design = np.vstack((*scores, ~stated, np.ones(len(y))))
+        shared, by_label = _fit_odds(design, label, label == y, weight, classes)
+        of_curves, (unstated, constant) = np.split(shared, [len(curves)])
+        self.odds_ = of_curves @ curves
+        self.unstated_ = float(unstated)
+        self.offsets_ = constant + by_label
+        self.mistakes_ = _usual_mistakes(label, y, weight, classes)
 
     def apply(self, values: Floats) -> Floats:
         label, confidence = values.argmax(axis=0), values.max(axis=0)
@@ -145,6 +177,49 @@ class Confidence(Rule):
         posteriors = self.mistakes_.take(label, axis=1) * (1 - right)
         posteriors[label, np.arange(len(label))] = right
         return posteriors
+
+
+def _confidence_curves(stated: Floats) -> tuple[Floats, Floats]:
+    """Knots among the confidences, and (2, G) each knot's normal score by rank and its standard score."""
+    from scipy.special import ndtri
+
+    known = np.sort(stated) if len(stated) else np.zeros(1)
+    knots = np.unique(np.quantile(known, np.linspace(0, 1, _KNOTS), method="nearest"))
+    below = np.searchsorted(known, knots, "left")
+    up_to = np.searchsorted(known, knots, "right")
+    middle_rank = (below + up_to + 1) / (2 * len(known) + 2)
+    standard = (knots - known.mean()) / (known.std() or 1.0)
+    return knots, np.array([ndtri(middle_rank), standard])
+
+
+def _fit_odds(
+    design: Floats, label: Ints, right: Bools, weight: Floats, classes: int
+) -> tuple[Floats, Floats]:
+    """A penalised logistic regression: the weights of the design's rows, and an offset for each label."""
+    from scipy.optimize import minimize
+    from scipy.special import expit
+
+    penalty = np.concatenate((_SHARED_PENALTIES, np.full(classes, _LABEL_PENALTY)))
+    count = len(design)
+
+    def loss(point: Floats) -> tuple[float, Floats]:
+        odds = point[:count] @ design + point[count:][label]
+        residual = weight * (expit(odds) - right)
+        by_label = np.bincount(label, residual, classes)
+        slope = np.concatenate((design @ residual, by_label))
+        log_loss = weight @ (np.logaddexp(0, odds) - right * odds)
+        return float(log_loss + penalty @ point**2 / 2), slope + penalty * point
+
+    best = minimize(loss, np.zeros(len(penalty)), jac=True, method="L-BFGS-B").x
+    return best[:count], best[count:]
+
+
+def _usual_mistakes(label: Ints, y: Ints, weight: Floats, classes: int) -> Floats:
+    """(K, K) for each wrong label, a column with the chance of each true class."""
+    cell = y.astype(np.intp) * classes + label
+    counts = np.bincount(cell, weight, classes**2).reshape(classes, classes)
+    mistakes = (counts + 1.0) * (1 - np.eye(classes))
+    return np.asarray(mistakes / mistakes.sum(axis=0))
 
 
 Calibrators = Sequence[Temperature | Confidence | None]

@@ -25,17 +25,25 @@ class Recalibration(Rule):
 
     def fit(self, support: Floats, y: Ints, weight: Floats) -> bool:
         """Learn from out-of-fold support. False where the rows give no clear reason to change it."""
-        classes, step = len(support), -(-support.size // _MOST_CELLS)
+        classes = len(support)
+        step = math.ceil(support.size / _MOST_CELLS)
         logs, y, weight = log_normalise(support[:, ::step]), y[::step], weight[::step]
-        biases = np.eye(classes * (classes <= _MOST_BIASES), classes)
-        features = LogitFeatures(classes, len(y), 6 + len(biases))
-        shape = features.add(curves(logs), spread=2.0)
-        bias = features.add(biases[..., None], spread=1.0, learned=True)
+
+        shapes = curves(logs)
+        biases = np.eye(classes if classes <= _MOST_BIASES else 0, classes)
+        features = LogitFeatures(classes, len(y), len(shapes) + len(biases))
+        of_shapes = features.add(shapes, spread=2.0)
+        of_biases = features.add(biases[..., None], spread=1.0, learned=True)
         # The search starts from knowing nothing, as a saturated product is a poor place to start from.
         weights = fit_logit(features, y, weight)
-        self.weights_, self.bias_ = weights[shape], weights[bias] @ biases
-        gain = (log_normalise(features.support(weights)) - logs)[y, np.arange(len(y))] @ weight
-        return bool(gain > len(weights) / 2 + _SIGMAS * math.sqrt(len(weights) / 2))
+        self.weights_ = weights[of_shapes]
+        self.bias_ = weights[of_biases] @ biases
+
+        # By chance, each weight gains half a unit of log likelihood, with a variance of a half.
+        improved = log_normalise(features.support(weights)) - logs
+        gain = improved[y, np.arange(len(y))] @ weight
+        by_chance = len(weights) / 2
+        return bool(gain > by_chance + _SIGMAS * math.sqrt(by_chance))
 
     def apply(self, support: Floats) -> Floats:
         terms = curves(log_normalise(support)) * self.weights_[:, None, None]

@@ -58,22 +58,36 @@ class Induction:
         self._inverses = list(map(np.linalg.inv, grams))
 
     def plan(self, multiplier: float) -> StagePlan:
+        """The policy of least loss + multiplier · price, learned from the last stage back to the first.
+
+        At each stage, a regression foretells for every next stage what going there saves:
+
+            loss here − loss where the row then stops − the price of all that it asks on the way.
+        """
         count, rows = len(self.losses), np.arange(len(self.weight))
-        never = _NEVER * (self.losses.max() + 1) / self.prices[self.prices > 0].min(initial=1.0)
+        least_price = self.prices[self.prices > 0].min(initial=1.0)
+        never = _NEVER * (self.losses.max() + 1) / least_price
         paid = min(multiplier, never) * self.prices
-        savings, ends = [np.empty((0, 0))] * count, np.arange(count)[:, None].repeat(len(rows), axis=1)
+        barrier = never if multiplier == np.inf else 0.0
+
+        savings = [np.empty((0, 0))] * count
+        ends = np.arange(count)[:, None].repeat(len(rows), axis=1)
         for stage in reversed(range(count)):
-            others, own = self.following[stage], self.features[stage]
+            others, features = self.following[stage], self.features[stage]
             if not len(others):
                 continue
             later = ends[others]
-            saved = self.losses[stage] - self.losses[later, rows] - (paid[later] - paid[others, None])
-            weights = ((saved * self.weight) @ own.T) @ self._inverses[stage]
-            # The first features add up to 1, so the price is taken off them and is not shrunk.
-            weights[:, :CONSTANT] -= (paid[others] - paid[stage] + never * (multiplier == np.inf))[:, None]
-            foretold = weights @ own
-            goes = (foretold.max(axis=0) > TIE) | self.failed[stage]
-            savings[stage], ends[stage] = weights, np.where(goes, later[foretold.argmax(axis=0), rows], stage)
+            paid_after_next = paid[later] - paid[others, None]
+            saved = self.losses[stage] - self.losses[later, rows] - paid_after_next
+            weights = ((saved * self.weight) @ features.T) @ self._inverses[stage]
+            # The next price is known. The first features add up to 1, so it is taken off them, unshrunk.
+            next_price = paid[others] - paid[stage] + barrier
+            weights[:, :CONSTANT] -= next_price[:, None]
+
+            foretold = weights @ features
+            goes_on = (foretold.max(axis=0) > TIE) | self.failed[stage]
+            savings[stage] = weights
+            ends[stage] = np.where(goes_on, later[foretold.argmax(axis=0), rows], stage)
         return StagePlan(savings, ends)
 
     def choices(self, multiplier: float) -> list[Choice]:

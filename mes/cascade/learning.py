@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,25 +103,42 @@ def learn_policy(
 ) -> tuple[Policy, Bools]:
     """The policy, and (M, n) whom each row asks under one that was fitted without its fold."""
     everyone = ask(np.ones(len(prices), bool), None)
-    data, least = everyone.data, 0.0 if objective.losses is None else 1.0
-    scale = max(float(objective.of(everyone).mean()), 1e-3) / (float(prices.mean()) or 1.0)
+    data = everyone.data
+    # With costs a unit of price is a unit of loss. Without them, only a budget makes prices count.
+    least = 0.0 if objective.losses is None else 1.0
+    usual_loss = max(float(objective.of(everyone).mean()), 1e-3)
+    scale = usual_loss / (float(prices.mean()) or 1.0)
+
     stages = choose_stages(prices, _mean_loss(ask, objective, len(prices)), least or scale / 10)
-    features, losses, wrong, answered, sureness, calibrations = zip(
-        *(_summary(ask(stage, None), objective, everyone.belief) for stage in stages), strict=True
-    )
     following = following_stages(stages)
-    reliable = np.average(answered, axis=1, weights=data.weight) >= _RELIABLE
-    outcomes = np.array(losses), np.array(wrong), ~np.array(answered) & reliable[:, None]
-    judge = objective.judge(np.array(sureness), outcomes[1], data.weight)
+    seen = _StageSummaries.of((ask(stage, None) for stage in stages), objective, everyone.belief)
+    reliable = np.average(seen.answered, axis=1, weights=data.weight) >= _RELIABLE
     problem = Induction(
-        list(features), *outcomes, stages @ prices, following, data.weight, data.groups, judge
+        features=seen.features,
+        losses=seen.losses,
+        wrong=seen.wrong,
+        failed=~seen.answered & reliable[:, None],
+        prices=stages @ prices,
+        following=following,
+        weight=data.weight,
+        groups=data.groups,
+        judge=objective.judge(seen.sureness, seen.wrong, data.weight),
     )
     search = _PolicySearch(problem, least, scale, budget)
-    never_silent = np.asarray(data.outputs.present().all(axis=1))
 
     def policy_of(choice: Choice, findings: dict[str, Any]) -> Policy:
-        steps = prices, stages, choice.first, following, problem.plan(choice.multiplier).savings
-        return Policy(*steps, reliable, list(calibrations), search.fixed.first, never_silent, findings)
+        return Policy(
+            prices=prices,
+            stages=stages,
+            first=choice.first,
+            following=following,
+            savings=problem.plan(choice.multiplier).savings,
+            reliable=reliable,
+            calibrations=seen.calibrations,
+            fixed=search.fixed.first,
+            never_silent=np.asarray(data.outputs.present().all(axis=1)),
+            findings=findings,
+        )
 
     @functools.cache
     def final_ends(choice: Choice) -> Ints:
@@ -135,7 +152,7 @@ def learn_policy(
     best, ends = search.confirmed(best, data)
     findings = {
         "budget": budget,
-        "steps": _steps(stages, best.first, final_ends(best), np.array(sureness), data.weight),
+        "steps": _steps(stages, best.first, final_ends(best), seen.sureness, data.weight),
         "curve": _curve(search.frontier),
         "alone": [_error_rate(ask(one, _SEARCH_ROWS)) for one in np.eye(len(prices), dtype=bool)],
         "period_price": spend(policy_of(best, {}))[0] if spend else None,
@@ -231,18 +248,25 @@ def _mean_loss(ask: Ask, objective: Objective, experts: int) -> Callable[[frozen
     return loss
 
 
-def _summary(
-    stage_rows: StageRows, objective: Objective, informed: Belief
-) -> tuple[Floats, Floats, Bools, Bools, Floats, Any]:
-    belief, data = stage_rows.belief, stage_rows.data
-    return (
-        stage_features(belief, data.outputs),
-        objective.of(stage_rows, informed),
-        _wrong(stage_rows),
-        data.outputs.any_answer(),
-        psi(belief.a),
-        stage_rows.calibration,
-    )
+class _StageSummaries(NamedTuple):
+    """What the search needs of each stage's rows. The arrays are (S, n)."""
+
+    features: list[Floats]
+    calibrations: list[Any]
+    losses: Floats
+    wrong: Bools
+    answered: Bools
+    sureness: Floats
+
+    @classmethod
+    def of(cls, stages: Iterable[StageRows], objective: Objective, informed: Belief) -> "_StageSummaries":
+        features, calibrations, columns = [], [], []
+        for rows in stages:  # one at a time, as all the stages' beliefs may not fit in memory
+            belief, outputs = rows.belief, rows.data.outputs
+            features.append(stage_features(belief, outputs))
+            calibrations.append(rows.calibration)
+            columns.append((objective.of(rows, informed), _wrong(rows), outputs.any_answer(), psi(belief.a)))
+        return cls(features, calibrations, *map(np.array, zip(*columns, strict=True)))
 
 
 def _wrong(stage_rows: StageRows) -> Bools:

@@ -24,15 +24,21 @@ CONSTANT = len(_ODDS)
 
 def stage_features(belief: Belief, outputs: Outputs) -> Floats:
     """(F, n) what the saving of another answer is foretold from: mostly how sure the belief is."""
-    odds = np.log(np.maximum(np.expm1(np.minimum(belief.a, 50.0)), 1e-9))
-    features = [np.interp(odds, _ODDS, knot) for knot in np.eye(len(_ODDS))]
-    doubt, close = np.exp(-belief.a), np.exp(-belief.b)
+    odds = np.expm1(np.minimum(belief.a, 50.0))
+    log_odds = np.log(np.maximum(odds, 1e-9))
+    features = [np.interp(log_odds, _ODDS, knot) for knot in np.eye(len(_ODDS))]
+
+    doubt = np.exp(-belief.a)
+    closeness = np.exp(-belief.b)  # of the runner-up
     asked = len(outputs.experts) if outputs.asked is None else outputs.asked.sum(axis=0)
-    features += [close, doubt * close, ~outputs.any_answer(), outputs.present().sum(axis=0) < asked]
+    some_are_silent = outputs.present().sum(axis=0) < asked
+    features += [closeness, doubt * closeness, ~outputs.any_answer(), some_are_silent]
+
     if outputs.open is None and outputs.n_classes <= _MOST_CLASSES:
         # Which classes are in doubt tells which expert can settle it.
-        shares, won = np.exp(belief.log_posteriors), belief.winner == np.arange(outputs.n_classes)[:, None]
-        features += [*(won * np.sqrt(doubt)), *(~won * np.sqrt(shares))]
+        is_winner = belief.winner == np.arange(outputs.n_classes)[:, None]
+        features.extend(is_winner * np.sqrt(doubt))
+        features.extend(~is_winner * np.sqrt(np.exp(belief.log_posteriors)))
     return np.array(features, float)
 
 

@@ -31,40 +31,39 @@ class WeightedBayes(Combiner):
     )
 
     def fit(self, data: Labelled) -> None:
+        """log support(k) = a · log prior(k) + Σ m  exponent(m) · log P(answer of m | k)"""
         classes, experts = len(data.classes), len(data.outputs.experts)
         counts = confusion_counts(data.outputs.labels, data.y, data.weight, classes)
-        rows, weight = subsample_rows(data, classes * experts)
-        part, priors = data.take(rows), np.log(class_shares(data))
         abstention = abstention_evidence(counts, data.class_counts())
-        evidence = np.concatenate(
-            (self._left_out(counts, abstention, part), safe_log(part.outputs.posteriors, self.floor))
-        )
-        # The time grows with the cube of the exponents; past the limit, the quietest experts share one.
-        own = np.argsort(-part.outputs.present().sum(axis=1), kind="stable")[:_MOST_EXPONENTS]
-        scale = max(part.outputs.present().sum(axis=0).mean(), 1.0) ** -0.5
-        features = LogitFeatures(classes, len(part), 2 + len(own))
-        prior = features.add(priors[None, :, None], centre=1.0, spread=1.0)
-        common = features.add(evidence.sum(axis=0)[None], centre=scale, spread=scale)
-        apart = features.add(evidence[own], spread=0.2 * scale, learned=True)
-        weights = fit_logit(features, part.y, weight)
-        self.exponents_ = np.full(experts, weights[common])
-        self.exponents_[own] += weights[apart]
+        log_priors = np.log(class_shares(data))
+
+        rows, weight = subsample_rows(data, classes * experts)
+        part = data.take(rows)
+        of_labels = self._left_out(counts, abstention, part)
+        of_posteriors = safe_log(part.outputs.posteriors, self.floor)
+        evidence = np.concatenate((of_labels, of_posteriors))
+        of_priors, self.exponents_ = _fit_exponents(log_priors, evidence, part, weight)
+
         tables = with_abstention(log_likelihoods(counts, self.smoothing), abstention)
         self.evidence_ = AnswerTables(tables * self.exponents_[: len(tables), None, None])
-        self.bias_ = weights[prior] * priors
+        self.bias_ = of_priors * log_priors
         self.experts_ = list(data.outputs.experts)
 
     def _left_out(self, counts: Floats, abstention: Floats, data: Labelled) -> Floats:
         """(L, K, n) log P(answer | class), each from the counts of the other rows."""
         classes, labels = len(data.classes), data.outputs.labels
-        own = (data.y == np.arange(classes)[:, None]) * data.sample_weights()
+        is_true = data.y == np.arange(classes)[:, None]
+        own_part = is_true * data.sample_weights()
         evidence = np.zeros((len(labels), classes, len(data)))
-        for logs, matrix, answers in zip(evidence, counts + self.smoothing, labels, strict=True):
-            rows = np.flatnonzero(answers < classes)
-            cells, totals = matrix[:, answers[rows]], matrix.sum(axis=1)[:, None]
-            logs[:, rows] = safe_log(cells - own[:, rows]) - safe_log(totals - own[:, rows])
-        for expert in np.flatnonzero(abstention.any(axis=(1, 2))):
-            evidence[expert] += abstention[expert, (labels[expert] == classes).astype(np.intp)].T
+        for expert, answers in enumerate(labels):
+            matrix = counts[expert] + self.smoothing
+            spoke = np.flatnonzero(answers < classes)
+            cells = matrix[:, answers[spoke]] - own_part[:, spoke]
+            totals = matrix.sum(axis=1)[:, None] - own_part[:, spoke]
+            evidence[expert][:, spoke] = safe_log(cells) - safe_log(totals)
+            if abstention[expert].any():
+                is_silent = (answers == classes).astype(np.intp)
+                evidence[expert] += abstention[expert, is_silent].T
         return evidence
 
     def log_support(self, outputs: Outputs) -> Floats:
@@ -77,3 +76,24 @@ class WeightedBayes(Combiner):
         order = np.argsort(-self.exponents_, kind="stable")
         shown = ", ".join(f"{self.experts_[at]} {self.exponents_[at]:.2f}" for at in order[:8])
         return f"Exponents: {shown}" + (f" and {len(order) - 8} lower." if len(order) > 8 else ".")
+
+
+def _fit_exponents(
+    log_priors: Floats, evidence: Floats, data: Labelled, weight: Floats
+) -> tuple[Floats, Floats]:
+    """The priors' exponent and each expert's, which is a common one plus a small part of its own."""
+    present = data.outputs.present()
+    # The time grows with the cube of the exponents; past the limit, the quietest experts share one.
+    busiest = np.argsort(-present.sum(axis=1), kind="stable")[:_MOST_EXPONENTS]
+    voices = max(present.sum(axis=0).mean(), 1.0)
+    scale = voices**-0.5
+
+    features = LogitFeatures(len(log_priors), len(data), 2 + len(busiest))
+    prior = features.add(log_priors[None, :, None], centre=1.0, spread=1.0)
+    common = features.add(evidence.sum(axis=0)[None], centre=scale, spread=scale)
+    apart = features.add(evidence[busiest], spread=0.2 * scale, learned=True)
+    weights = fit_logit(features, data.y, weight)
+
+    exponents = np.full(len(evidence), weights[common])
+    exponents[busiest] += weights[apart]
+    return weights[prior], exponents

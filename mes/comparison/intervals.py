@@ -24,21 +24,29 @@ class CostDifference:
         cls, losses: Floats, others: Floats, data: Labelled, max_loss: float, out_of_fold: bool
     ) -> "CostDifference":
         """The mean of `losses` − `others`. `max_loss` is the most that a row can lose."""
-        unit = np.arange(len(data)) if data.groups is None else np.unique(data.groups, return_inverse=True)[1]
-        share, count = data.weight / data.weight.sum(), int(unit.max()) + 1
+        rows = np.arange(len(data))
+        unit = rows if data.groups is None else np.unique(data.groups, return_inverse=True)[1]
+        count = int(unit.max()) + 1
+        share = data.weight / data.weight.sum()
 
         def variance(values: Floats, unit: Ints) -> float:
+            """Of the weighted mean, where these units are independent."""
             sums = np.bincount(unit, share * (values - share @ values))
             return float(sums @ sums)
 
-        # Costly errors are few, and the rows at hand may hold none, so one more is imagined. It comes in a
-        # run as far as the losses of a group go together.
-        alone = variance(losses + others, np.arange(len(data)))
-        run = max(variance(losses + others, unit) / alone, 1.0) if alone > 1e-20 else len(data) / count
-        observed = variance(losses - others, unit) * count / max(count - 1, 1)
-        imagined = (run * max_loss * share @ share) ** 2
+        differences, both = losses - others, losses + others
+        observed = variance(differences, unit) * count / max(count - 1, 1)
+
+        # Costly errors are rare, and these rows may hold none, so one more is imagined. Where the losses of
+        # a group go together, it is imagined on as many rows as go together.
+        if_independent = variance(both, rows)
+        together = len(data) / count
+        if if_independent > 1e-20:
+            together = max(variance(both, unit) / if_independent, 1.0)
+        imagined = (together * max_loss * share @ share) ** 2
+
         error = float(np.sqrt(observed + imagined)) * (_REFITTING if out_of_fold else 1.0)
-        return cls(float(share @ (losses - others)), error, count)
+        return cls(float(share @ differences), error, count)
 
     def interval(self, risk: float = 0.05) -> tuple[float, float]:
         """Student's interval, which misses with chance `risk`."""

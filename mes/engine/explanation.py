@@ -54,43 +54,67 @@ def explain(decider: Decider, source: AnswerSource) -> list[Explanation]:
 
 def _explained(decider: Decider, decided: Decided) -> list[Explanation]:
     outputs, belief, verdicts = decided.outputs, decided.belief, decided.verdicts
-    rows, label, ready = np.arange(len(outputs)), verdicts.label, calibrated(decider.calibrators, outputs)
-    rivals = belief.support.copy()
-    rivals[label, rows] = -np.inf
-    if belief.exists is not None:
-        rivals[~belief.exists], rivals[-1] = -np.inf, np.finfo(float).min
-    second = rivals.argmax(axis=0)
-    weights = _weights(decider.combiner, ready, label, second)
-    if (free := decider.cascade and decider.cascade.free) and len(own := free.rows_of(ready)):
-        answers = free.answers(ready.take(own))
-        weights[np.ix_(free.experts, own)] = _weights(free.combiner, answers, label[own], second[own])
-    names = decider.panel.class_names.tolist()
-    listed = outputs.open.listed().tolist() if outputs.open else [names] * len(rows)
-    votes, sureness = own_answers(decider.calibrators, outputs), confidences(outputs)
-    ranked = psi(decider.rejector.score(belief))
-    unit, found = "support" if isinstance(decider.combiner, _NOT_PRODUCTS) else "log odds", []
-
+    label = verdicts.label
+    second = _runners_up(belief, label)
+    experts = _experts_parts(decider, outputs, label, second)
+    classes = (
+        outputs.open.listed().tolist() if outputs.open else [decider.panel.class_names.tolist()] * len(label)
+    )
+    reliability = psi(decider.rejector.score(belief))
     thresholds = _thresholds(decider, belief)
     looks = _worth_of_looks(decider, belief)
+    is_cheapest = decider.cheapest & (label != belief.winner)
 
-    def of_expert(at: int, row: int) -> dict[str, Any]:
-        answer = outputs.open.said(at, row) if outputs.open else [*names, None][votes[at, row]]
+    def of_row(row: int) -> Explanation:
+        told = Explanation(
+            label=classes[row][label[row]],
+            runner_up=classes[row][second[row]],
+            rejected=bool(verdicts.rejected[row]),
+            reason=REASONS[verdicts.reason[row]],
+            reliability=float(reliability[row]),
+            threshold=thresholds[row],
+            experts=experts[row],
+            unit="support" if isinstance(decider.combiner, _NOT_PRODUCTS) else "log odds",
+            sentence="",
+        )
+        return replace(told, sentence=_sentence(told, is_cheapest[row]) + looks[row])
+
+    return [of_row(row) for row in range(len(label))]
+
+
+def _runners_up(belief: Belief, label: Ints) -> Ints:
+    """Among open answers, "none of them" is the runner-up only where there is no other."""
+    rivals = belief.support.copy()
+    rivals[label, np.arange(len(label))] = -np.inf
+    if belief.exists is not None:
+        rivals[~belief.exists] = -np.inf
+        rivals[-1] = np.finfo(float).min
+    return np.asarray(rivals.argmax(axis=0))
+
+
+def _experts_parts(decider: Decider, outputs: Outputs, label: Ints, second: Ints) -> list[dict[str, Any]]:
+    """Each row's `Explanation.experts`."""
+    ready = calibrated(decider.calibrators, outputs)
+    weights = _weights(decider.combiner, ready, label, second)
+    free = decider.cascade and decider.cascade.free
+    if free and len(rows := free.rows_of(ready)):
+        answers = free.answers(ready.take(rows))
+        weights[np.ix_(free.experts, rows)] = _weights(free.combiner, answers, label[rows], second[rows])
+    names = [*decider.panel.class_names.tolist(), None]
+    votes = own_answers(decider.calibrators, outputs)
+    sureness = confidences(outputs)
+
+    def part(expert: int, row: int) -> dict[str, Any]:
+        confidence = float(sureness[expert, row])
         return {
-            "asked": outputs.asked is None or bool(outputs.asked[at, row]),
-            "answer": answer,
-            "confidence": float(sureness[at, row]) if np.isfinite(sureness[at, row]) else None,
-            "weight": float(weights[at, row]),
+            "asked": outputs.asked is None or bool(outputs.asked[expert, row]),
+            "answer": outputs.open.said(expert, row) if outputs.open else names[votes[expert, row]],
+            "confidence": confidence if np.isfinite(confidence) else None,
+            "weight": float(weights[expert, row]),
         }
 
-    for row, classes in enumerate(listed):
-        experts = {name: of_expert(outputs.experts.index(name), row) for name in decider.panel.names}
-        verdict = bool(verdicts.rejected[row]), REASONS[verdicts.reason[row]], float(ranked[row])
-        told = Explanation(
-            classes[label[row]], classes[second[row]], *verdict, thresholds[row], experts, unit, ""
-        )
-        is_cheapest = decider.cheapest and label[row] != belief.winner[row]
-        found.append(replace(told, sentence=_sentence(told, is_cheapest) + looks[row]))
-    return found
+    places = {name: outputs.experts.index(name) for name in decider.panel.names}
+    return [{name: part(at, row) for name, at in places.items()} for row in range(len(label))]
 
 
 def _weights(combiner: Combiner, outputs: Outputs, first: Ints, second: Ints) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mes.arrays import Bools, Floats
+from mes.arrays import Bools, Floats, Ints
 from mes.errors import warn
 from mes.outputs import Labelled
 
@@ -18,27 +18,39 @@ def check_sanity(data: Labelled, right: Bools, blended: bool) -> None:
 
     `right` tells where the combination was right, out of fold.
     """
-    outputs, classes = data.outputs, len(data.classes)
-    known = data.y < classes
+    known = data.y < len(data.classes)
     weight = data.weight * known
-    votes = outputs.votes()
-    hits = (votes == data.y) & known
-    for slot in range(len(outputs.labels), len(votes)):
-        spoke = weight * (votes[slot] < classes)
-        said, true = (np.bincount(codes, spoke, classes + 1) for codes in (votes[slot], data.y))
-        chance, reached = said @ true / max(spoke.sum(), 1e-9), hits[slot] @ weight
-        if _beyond_chance(chance - reached, chance * max(1 - chance / max(spoke.sum(), 1e-9), 0)):
-            warn(
-                f"expert {outputs.experts[slot]!r} is right {reached / spoke.sum():.0%} of the time, less "
-                "than by chance. Its columns may stand for other classes: check their order and names."
-            )
-    if blended or len(votes) < 2:
-        return
-    best = int(np.argmax([row @ weight for row in hits]))
+    votes = data.outputs.votes()
+    for expert in range(len(data.outputs.labels), len(votes)):
+        _warn_if_below_chance(data.outputs.experts[expert], votes[expert], data, weight)
+    if not blended and len(votes) > 1:
+        _warn_if_beaten(data.outputs.experts, (votes == data.y) & known, right, weight)
+
+
+def _warn_if_below_chance(name: str, votes: Ints, data: Labelled, weight: Floats) -> None:
+    classes = len(data.classes)
+    spoke = weight * (votes < classes)
+    answers = max(spoke.sum(), 1e-9)
+    said = np.bincount(votes, spoke, classes + 1)
+    true = np.bincount(data.y, spoke, classes + 1)
+    by_chance = said @ true / answers
+    reached = (votes == data.y) @ weight
+    variance = by_chance * max(1 - by_chance / answers, 0)
+    if _beyond_chance(by_chance - reached, variance):
+        warn(
+            f"expert {name!r} is right {reached / answers:.0%} of the time, less than by chance. Its columns "
+            "may stand for other classes: check their order and names."
+        )
+
+
+def _warn_if_beaten(names: tuple[str, ...], hits: Bools, right: Bools, weight: Floats) -> None:
+    """`hits` is (M, n): where each expert is right."""
+    best = int(np.argmax([own @ weight for own in hits]))
     lead = (hits[best].astype(float) - right) * weight
     if _beyond_chance(lead.sum(), np.abs(lead).sum()):
-        alone, together = (rows @ weight / weight.sum() for rows in (hits[best], right))
+        alone = np.average(hits[best], weights=weight)
+        together = np.average(right, weights=weight)
         warn(
-            f"on the fitting rows expert {outputs.experts[best]!r} alone is right {alone:.1%} of the time, "
+            f"on the fitting rows expert {names[best]!r} alone is right {alone:.1%} of the time, "
             f"and the combination {together:.1%}. Try combiner: auto, or `mes compare`."
         )

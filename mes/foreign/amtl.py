@@ -113,18 +113,28 @@ def densest_first(examples: Floats, weight: Floats) -> Steps:
     functions, values, keys = [np.zeros(0, np.intp)], [np.zeros(0)], [np.zeros(0)]
     for index in np.unique(owner[np.isfinite(top)]):
         own = (owner == index) & np.isfinite(top)
-        levels, (totals,) = tally(-top[own], weight[own])
-        taken = running(totals)
-        remaining = taken[-1] - taken[:-1]
-        half = np.minimum(np.searchsorted(taken[1:], taken[:-1] + remaining / 2 - TIE), len(levels) - 1)
-        # All thresholds start level: from its own highest ψ, a lone example would look infinitely dense.
-        sigma = np.append(top.max(), -levels[:-1])
-        spread = 2 * (sigma + levels[half]) / np.maximum(np.abs(sigma) * remaining, TINY)
+        levels, spread = _spreads(top[own], weight[own], top.max())
         functions.append(np.full(len(levels), index))
         values.append(-levels)
         keys.append(np.maximum.accumulate(spread))
     order = np.argsort(np.concatenate(keys), kind="stable")
     return Steps(np.concatenate(functions)[order], np.concatenate(values)[order])
+
+
+def _spreads(values: Floats, weight: Floats, highest: float) -> tuple[Floats, Floats]:
+    """For one function's examples: each step's level of −ψ, and 2Δσ / (σ M) before that step.
+
+    σ is the threshold, M the weight still rejected, and Δσ the fall that would accept half of it.
+    """
+    levels, (totals,) = tally(-values, weight)
+    taken = running(totals)
+    remaining = taken[-1] - taken[:-1]
+    halfway = np.searchsorted(taken[1:], taken[:-1] + remaining / 2 - TIE)
+    halfway = np.minimum(halfway, len(levels) - 1)
+    # All thresholds start level: from its own highest ψ, a lone example would look infinitely dense.
+    sigma = np.append(highest, -levels[:-1])
+    fall = sigma + levels[halfway]
+    return levels, 2 * fall / np.maximum(np.abs(sigma) * remaining, TINY)
 
 
 def ladder_of(steps: Steps, examples: Floats, weight: Floats) -> Ladder:

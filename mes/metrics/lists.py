@@ -33,18 +33,29 @@ class ListTally:
         self._ranks = np.zeros(min(n_classes, _LONGEST) + 1)
 
     def add(self, belief: Belief, y: Ints, weight: Floats) -> None:
-        logs = belief.log_posteriors
-        rows, codes = np.arange(len(y)), np.arange(len(belief.support))[:, None]
-        step = np.searchsorted(-np.log(LEVELS), TIE - logs, side="right")
-        extra = (codes != belief.winner) * weight
-        amounts = extra, extra * (codes == y), extra * np.exp(logs)
-        for total, amount in zip(self._steps, amounts, strict=True):
-            total += np.bincount(step.ravel(), amount.ravel(), len(total))
+        self._add_steps(belief, y, weight)
+        self._add_ranks(belief.log_posteriors, y, weight)
         self._unknown_weight += float(weight @ (y < 0))
-        lead = logs - logs[y, rows]
-        rank = ((lead > TIE) | ((lead >= -TIE) & (codes < y))).sum(axis=0)
-        rank[y < 0] = len(self._ranks)  # a label that is no class is on no list
-        self._ranks += np.bincount(np.minimum(rank, len(self._ranks) - 1), weight, len(self._ranks))
+
+    def _add_steps(self, belief: Belief, y: Ints, weight: Floats) -> None:
+        """Each class but the winner joins the list at the first level of t below its posterior."""
+        logs = belief.log_posteriors
+        classes = np.arange(len(logs))[:, None]
+        step = np.searchsorted(-np.log(LEVELS), TIE - logs, side="right").ravel()
+        added = (classes != belief.winner) * weight
+        amounts = added, added * (classes == y), added * np.exp(logs)
+        for total, amount in zip(self._steps, amounts, strict=True):
+            total += np.bincount(step, amount.ravel(), len(total))
+
+    def _add_ranks(self, logs: Floats, y: Ints, weight: Floats) -> None:
+        """How many classes stand before the true one. Of equals, the first class leads."""
+        lead = logs - logs[y, np.arange(len(y))]
+        is_earlier = np.arange(len(logs))[:, None] < y
+        is_ahead = (lead > TIE) | ((lead >= -TIE) & is_earlier)
+        last = len(self._ranks) - 1
+        rank = np.minimum(is_ahead.sum(axis=0), last)
+        rank[y < 0] = last  # a label that is no class is on no list
+        self._ranks += np.bincount(rank, weight, len(self._ranks))
 
     def curve(self) -> ListCurve:
         total = self._ranks.sum()

@@ -189,24 +189,32 @@ class DriftTally:
         return float(self.by_group @ self.by_group / self.by_group.sum() ** 2)
 
     def changes(self) -> list[Change]:
+        """Each indicator that both sides have enough rows for, and whether its change is a finding."""
         reference = self.reference
-        (old_rows, before, old_square), (new_rows, after, new_square) = map(
-            _moments, (reference["sums"], self.sums)
-        )
-        usual = np.sort([before, reference["final"]], axis=0)
-        # The variance that both would have if nothing had changed.
+        old_rows, before, old_square = _moments(reference["sums"])
+        new_rows, after, new_square = _moments(self.sums)
+        tested = (old_rows >= _LEAST_ROWS) & (new_rows >= _LEAST_ROWS)
+
+        # Anything between the mean out of fold and that of the final engine is usual.
+        lowest, highest = np.sort([before, reference["final"]], axis=0)
+        gap = np.abs(after - after.clip(lowest, highest))
+
+        # The standard error of the gap, if nothing had changed.
         share = new_rows / (old_rows + new_rows)
         mean = before + share * (after - before)
-        variance = np.maximum(old_square + share * (new_square - old_square) - mean**2, 1e-12)
-        together = self._clustering(new_rows[0]) + 1 / max(reference["groups"], 1)
-        error = np.sqrt(variance * (1 / old_rows + 1 / new_rows + reference["alike"] * together))
-        tested = (old_rows >= _LEAST_ROWS) & (new_rows >= _LEAST_ROWS)
+        mean_square = old_square + share * (new_square - old_square)
+        variance = np.maximum(mean_square - mean**2, 1e-12)
+        same_group = self._clustering(new_rows[0]) + 1 / max(reference["groups"], 1)
+        error = np.sqrt(variance * (1 / old_rows + 1 / new_rows + reference["alike"] * same_group))
+
         limit = _critical(_RISK / max(tested.sum(), 1), reference["groups"] - 1)
-        # Half a row's worth is taken off, as counts are whole.
-        gap = np.abs(after - after.clip(*usual))
-        effect = gap / np.sqrt(np.maximum((old_square - before**2 + new_square - after**2) / 2, 1e-4))
-        beyond_chance = gap - 0.5 / np.minimum(old_rows, new_rows) > limit * error
-        found = tested & beyond_chance & (effect >= _LEAST_EFFECT) & (gap >= _LEAST_CHANGE)
+        half_a_row = 0.5 / np.minimum(old_rows, new_rows)  # taken off, as counts are whole
+        beyond_chance = gap - half_a_row > limit * error
+
+        variance_within = (old_square - before**2 + new_square - after**2) / 2
+        effect = gap / np.sqrt(np.maximum(variance_within, 1e-4))
+        matters = (effect >= _LEAST_EFFECT) & (gap >= _LEAST_CHANGE)
+        found = tested & beyond_chance & matters
         rows: Any = zip(before.tolist(), after.tolist(), effect.tolist(), found.tolist(), strict=True)
         return [
             Change(*key, *own)

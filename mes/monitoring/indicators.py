@@ -66,17 +66,28 @@ def of_decisions(reliability: Floats, rejected: Bools) -> Iterator[Indicator]:
 
 
 def of_experts(outputs: Outputs, scales: Scales) -> Iterator[Indicator]:
-    votes, present, sureness = outputs.votes(), outputs.present(), confidences(outputs)
+    votes, present = outputs.votes(), outputs.present()
     asked = np.ones(present.shape, bool) if outputs.asked is None else outputs.asked
-    others, tallies = present.sum(axis=0) - 1, count_votes(votes, outputs.n_classes + 1)
-    for expert, (own, spoke) in enumerate(zip(votes, present, strict=True)):
-        yield Indicator(expert, "silence", np.where(asked[expert], ~spoke, np.nan))
-        backing = (tallies[own, np.arange(len(own))] - 1) / np.maximum(others, 1)
-        yield Indicator(expert, "agreement", np.where(spoke & (others > 0), backing, np.nan))
+    others = present.sum(axis=0) - 1
+    tallies = count_votes(votes, outputs.n_classes + 1)
+    for expert, confidence in enumerate(confidences(outputs)):
+        own, spoke = votes[expert], present[expert]
+        yield Indicator(expert, "silence", _where(asked[expert], ~spoke))
+
+        agreeing = tallies[own, np.arange(len(own))] - 1
+        agreement = agreeing / np.maximum(others, 1)
+        yield Indicator(expert, "agreement", _where(spoke & (others > 0), agreement))
+
         for code in scales["classes"].tolist():
-            yield Indicator(expert, "answers", np.where(spoke, own == code, np.nan), code)
-        if np.isfinite(scales["confidence"][expert, 0]):
-            rank = ranks(sureness[expert], scales["confidence"][expert])
+            yield Indicator(expert, "answers", _where(spoke, own == code), code)
+
+        knots = scales["confidence"][expert]
+        if np.isfinite(knots[0]):
+            rank = ranks(confidence, knots)
             yield Indicator(expert, "confidence", rank)
             yield Indicator(expert, "extremes", np.abs(2 * rank - 1))
-            yield Indicator(expert, "unstated", np.where(spoke, np.isnan(rank), np.nan))
+            yield Indicator(expert, "unstated", _where(spoke, np.isnan(rank)))
+
+
+def _where(applies: Bools, values: Floats | Bools) -> Floats:
+    return np.where(applies, values, np.nan)

@@ -134,23 +134,19 @@ def code(
     """Each expert's (M, n) class, K for no answer; and the rows' classes."""
     experts, count = keys.shape
     expert, row = np.nonzero(keys != "")
-    seen: dict[str, int] = {}
-    ids = np.fromiter(
-        (seen.setdefault(key, len(seen)) for key in keys[expert, row].tolist()), np.int64, len(row)
-    )
-    _, first, answer, votes = np.unique(
-        row * len(seen) + ids, return_index=True, return_inverse=True, return_counts=True
-    )
-    order = np.lexsort((first, -votes, row[first]))
-    rank = np.empty(len(order), np.intp)
-    rank[order] = np.arange(len(order)) - np.searchsorted(row[first][order], row[first][order])
-    labels = np.full((experts, count), classes, np.uint8)
-    labels[expert, row] = np.where(rank < classes - 2, rank, classes)[answer]
+    first, answer, votes = _distinct_answers(keys[expert, row], row)
+    rank = _ranks_by_votes(row[first], first, votes)
+    kept = rank < classes - 2  # the last two classes are the consensus and "none of them"
 
-    kept = rank < classes - 2
-    cells, source = (rank[kept], row[first[kept]]), (expert[first[kept]], row[first[kept]])
+    labels = np.full((experts, count), classes, np.uint8)
+    labels[expert, row] = np.where(kept, rank, classes)[answer]
+
+    # A class is spelt as the first expert who gave it did.
+    cells = rank[kept], row[first[kept]]
+    source = expert[first[kept]], row[first[kept]]
     class_texts, class_keys = np.full((2, classes, count), "", object)
-    class_texts[cells], class_keys[cells] = texts[source], keys[source]
+    class_texts[cells] = texts[source]
+    class_keys[cells] = keys[source]
     tallies = np.zeros((classes, count))
     tallies[cells] = votes[kept]
     answers = OpenAnswers(
@@ -173,6 +169,24 @@ def _add_entries(answers: OpenAnswers, known: KnownList, tallies: Floats) -> Non
     answers.class_keys[_PROPOSAL, rows] = best[rows]
     answers.class_texts[_PROPOSAL, rows] = [known.entries[key] for key in best[rows].tolist()]
     answers.agreement[:, _PROPOSAL, rows] = 0.0
+
+
+def _distinct_answers(keys: Array, row: Ints) -> tuple[Ints, Ints, Ints]:
+    """Of votes, given by key and row: each answer's first vote, each vote's answer, each answer's count."""
+    seen: dict[str, int] = {}
+    ids = [seen.setdefault(key, len(seen)) for key in keys.tolist()]
+    pairs = row * len(seen) + np.array(ids, np.int64)
+    _, first, answer, votes = np.unique(pairs, return_index=True, return_inverse=True, return_counts=True)
+    return first, answer, votes
+
+
+def _ranks_by_votes(row: Ints, first: Ints, votes: Ints) -> Ints:
+    """Each answer's place in its row: the most voted first, and of equals the one that was given first."""
+    order = np.lexsort((first, -votes, row))
+    start_of_row = np.searchsorted(row[order], row[order])
+    rank = np.empty(len(order), np.intp)
+    rank[order] = np.arange(len(order)) - start_of_row
+    return rank
 
 
 def _add_consensus(answers: OpenAnswers, rows: Ints, tallies: Floats) -> None:

@@ -88,13 +88,21 @@ class RiskCurve:
             return upper_bound(self.moments[1, at], self.moments[0, at], risk) <= rate
         # The rate is exceeded where Σ D (E − rate · A) ≥ 0, for exponential D. A gamma distribution with
         # that sum's first three cumulants gives the chance; a skew to the left is not counted in our favour.
+        mean, variance, third = self._cumulants(at, rate)
+        skew = np.maximum(third / variance**1.5, 1e-2)
+        shape = 4 / skew**2
+        zero = shape - mean * np.sqrt(shape / variance)  # on the scale of the standard gamma
+        return gammaincc(shape, np.maximum(zero, 0.0)) <= risk
+
+    def _cumulants(self, at: slice, rate: float | Floats) -> tuple[Floats, Floats, Floats]:
+        """Of Σ D (E − rate · A), over the units and one imagined unit that is wholly wrong."""
         a, e, aa, ae, ee, aaa, aae, aee, eee = self.moments[:, at]
+        squares = ee - 2 * rate * ae + rate**2 * aa
+        cubes = eee - 3 * rate * aee + 3 * rate**2 * aae - rate**3 * aaa
         imagined = 1 - rate
         mean = e - rate * a + imagined
-        variance = np.maximum(ee - 2 * rate * ae + rate**2 * aa, 0.0) + imagined**2
-        third = 2 * (eee - 3 * rate * aee + 3 * rate**2 * aae - rate**3 * aaa + imagined**3)
-        shape = 4 / np.maximum(third / variance**1.5, 1e-2) ** 2
-        return gammaincc(shape, np.maximum(shape - mean * np.sqrt(shape / variance), 0.0)) <= risk
+        variance = np.maximum(squares, 0.0) + imagined**2
+        return mean, variance, 2 * (cubes + imagined**3)
 
     def bound(self, at: int, risk: float) -> float:
         """The least rate that `holds` at one threshold."""

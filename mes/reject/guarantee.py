@@ -1,5 +1,6 @@
 """A certified error rate among the accepted samples."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -133,25 +134,32 @@ class Guarantee(Threshold):
         return float(self.thresholds_.min())
 
     def _certify(self, trial: Trial, risk: float) -> Certificate:
-        units, wrong = trial.units(), trial.belief.decided != trial.y
+        units = trial.units()
+        wrong = trial.belief.decided != trial.y
         curve = RiskCurve.of(trial.ranked(self.score(trial.belief)), wrong, units)
-        accepted, total = curve.accepted, units.weight.sum()
-        sizes = accepted[-1] * np.array(_STARTS)
-        starts = np.unique(np.minimum(np.searchsorted(accepted, sizes), len(accepted) - 1)).tolist()
-        share, carried = risk / len(starts), 0.0
-        best = None
-        for start, stop in zip(starts, [*starts[1:], len(accepted)], strict=True):
-            holds = curve.holds(slice(start, stop), self.max_error, share + carried)
-            passed = int(np.append(holds, False).argmin())
-            best = (start + passed - 1, share + carried) if passed else best
-            carried = share + carried if passed == len(holds) else 0.0
-        if best:
+        coverage = curve.accepted / units.weight.sum()
+
+        sizes = curve.accepted[-1] * np.array(_STARTS)
+        places = np.searchsorted(curve.accepted, sizes).clip(max=len(coverage) - 1)
+        starts = np.unique(places).tolist()
+        share = risk / len(starts)
+        if best := self._walk(curve, starts, share):
             at, spent = best
-            return Certificate(
-                float(curve.thresholds[at]), curve.bound(at, spent), float(accepted[at] / total)
-            )
+            return Certificate(float(curve.thresholds[at]), curve.bound(at, spent), float(coverage[at]))
         bound, at = min((curve.bound(start, share), start) for start in starts)
-        return Certificate(np.inf, bound, float(accepted[at] / total))
+        return Certificate(np.inf, bound, float(coverage[at]))
+
+    def _walk(self, curve: RiskCurve, starts: list[int], share: float) -> tuple[int, float] | None:
+        """The last place on the curve that some walk certifies, and the risk that this walk spent."""
+        best, carried = None, 0.0
+        for start, stop in itertools.pairwise([*starts, len(curve.accepted)]):
+            spent = share + carried
+            holds = curve.holds(slice(start, stop), self.max_error, spent)
+            steps = int(np.append(holds, False).argmin())
+            if steps:
+                best = start + steps - 1, spent
+            carried = spent if steps == len(holds) else 0.0
+        return best
 
     def _classes_over(self, trial: Trial, threshold: float) -> list[Any]:
         """The decided classes whose accepted rows are wrong more often than promised, beyond chance."""

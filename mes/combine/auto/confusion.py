@@ -88,16 +88,30 @@ class Confusions:
         return shrunk(right, met, self._typical, _TO_PANEL_ACCURACY)
 
     def _evidence(self, expert: int, true: Ints, answer: Ints, accuracy: Floats, own: LeftOut) -> Floats:
-        counts, panel, usual, classes = self.counts[expert], self._panel, self._usual, len(self._panel)
-        hit, panel_met = true == answer, panel.sum(axis=1)[true] - own.met
-        even = np.where(hit, usual, (1 - usual) / (classes - 1))
-        pooled = shrunk(panel[true, answer] - own.alike, panel_met, even, _TO_EVEN_ERRORS * classes)
+        """The four models' evidence for pairs of a true class and an answer."""
+        classes, hit = len(self._panel), true == answer
+        pooled, recall = self._of_panel(true, answer, own)
+
         # The panel's matrix, with the odds of its diagonal moved by this expert's skill.
-        recall = shrunk(panel[true, true] - own.right, panel_met, usual, _TO_EVEN_ERRORS * classes)
-        better, worse = accuracy * (1 - usual), (1 - accuracy) * usual
-        expected = pooled * np.where(hit, better, worse) / (recall * better + (1 - recall) * worse + 1e-300)
+        better = accuracy * (1 - self._usual)
+        worse = (1 - accuracy) * self._usual
+        row_total = recall * better + (1 - recall) * worse + 1e-300
+        expected = pooled * np.where(hit, better, worse) / row_total
+
+        counts = self.counts[expert]
         met = counts.sum(axis=1)[true] - own.expert
         fitted = shrunk(counts[true, answer] - own.expert, met, expected, _TO_PANEL_MATRIX)
+
         # The factors bring the four to about one size, so that one prior suits their weights.
         odds = log_odds(accuracy, classes)
         return np.array([2.0 * hit, hit * odds / 2, safe_log(pooled) / 2, safe_log(fitted) / 2])
+
+    def _of_panel(self, true: Ints, answer: Ints, own: LeftOut) -> tuple[Floats, Floats]:
+        """Over all the experts: the chance of this answer for the true class, and of the right one."""
+        panel, usual = self._panel, self._usual
+        strength = _TO_EVEN_ERRORS * len(panel)
+        met = panel.sum(axis=1)[true] - own.met
+        even = np.where(true == answer, usual, (1 - usual) / (len(panel) - 1))
+        pooled = shrunk(panel[true, answer] - own.alike, met, even, strength)
+        recall = shrunk(panel[true, true] - own.right, met, usual, strength)
+        return pooled, recall

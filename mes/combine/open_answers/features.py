@@ -91,46 +91,67 @@ class FeatureRows:
         yield from self._of_likeness()
 
     def _of_votes(self) -> Iterator[Family]:
-        votes, share, voted = self.votes, self.votes / self.voices, self.votes > 0
+        votes, share = self.votes, self.votes / self.voices
         # The plain vote is where the weights start from.
-        yield Family(np.array([4 * share, np.log(np.maximum(votes, 1.0))]), 1.0, np.array([1.0, 1.0]))
-        yield Family(np.array([votes == 1, (share == 1) & (votes > 1), share > 0.5, self.real & ~voted]), 0.5)
-        yield Family(self.for_none([np.ones(len(self.voices))]), 2.0, 1.5)
-        distinct, silent = np.log(np.maximum(voted.sum(axis=0), 1)), 1 - self.present.mean(axis=0)
-        yield Family(
-            self.for_none([distinct, 2 * share[1], 2 * silent, 1 / self.voices, (share**2).sum(axis=0)]), 0.7
-        )
+        log_votes = np.log(np.maximum(votes, 1.0))
+        yield Family(np.array([4 * share, log_votes]), spread=1.0, centre=np.array([1.0, 1.0]))
+
+        is_alone = votes == 1
+        is_unanimous = (share == 1) & (votes > 1)
+        has_majority = share > 0.5
+        is_made_up = self.real & (votes == 0)  # a consensus, or an entry of the known list
+        yield Family(np.array([is_alone, is_unanimous, has_majority, is_made_up]), spread=0.5)
+
+        yield Family(self.for_none([np.ones(len(self.voices))]), spread=2.0, centre=1.5)
+        log_distinct = np.log(np.maximum((votes > 0).sum(axis=0), 1))
+        runner_up = share[1]
+        silent = 1 - self.present.mean(axis=0)
+        concentration = (share**2).sum(axis=0)
+        discord = [log_distinct, 2 * runner_up, 2 * silent, 1 / self.voices, concentration]
+        yield Family(self.for_none(discord), spread=0.7)
 
     def _of_experts(self) -> Iterator[Family]:
         hits, scale = self.hits[:MOST_OWN], 3 / self.voices**0.5
-        skilled = (self.hits * self.skill[:, None, None]).sum(axis=0)
-        best = np.where(self.hits, self.skill[:, None, None] - self.skill.min(), 0.0).max(axis=0)
-        yield Family(np.array([skilled * scale, best]), 0.5, np.array([0.4, 0.2]))
-        yield Family(hits * scale, 0.2, learned=True)
-        yield Family(self.for_none(~self.present[:MOST_OWN]), 0.3, learned=True)
+        skill = self.skill[:, None, None]
+        total_skill = (self.hits * skill).sum(axis=0)
+        best_skill = np.where(self.hits, skill - self.skill.min(), 0.0).max(axis=0)
+        yield Family(np.array([total_skill * scale, best_skill]), spread=0.5, centre=np.array([0.4, 0.2]))
+        yield Family(hits * scale, spread=0.2, learned=True)
+        yield Family(self.for_none(~self.present[:MOST_OWN]), spread=0.3, learned=True)
         if 2 < len(hits) <= _MOST_PAIRED:
             first, second = np.triu_indices(len(hits), 1)
-            yield Family(hits[first] & hits[second], 0.15, learned=True)
+            yield Family(hits[first] & hits[second], spread=0.15, learned=True)
         if self.confident.any():
-            ranks, sure = self.ranks[self.confident], self.hits[self.confident]
-            for curve, centre in ((ranks, 0.5), (ranks**2 - 1 / 3 * (ranks != 0), 0.0)):
-                yield Family((sure * curve[:, None]).sum(axis=0)[None], 0.7, centre)
-                yield Family((sure * curve[:, None])[:MOST_OWN], 0.3, learned=True)
-            yield Family(np.where(sure, ranks[:, None] + 1, 0.0).max(axis=0)[None], 0.5)
-            yield Family(self.for_none([ranks.mean(axis=0)]), 0.5)
-            yield Family((sure & self.unstated[self.confident, None])[:MOST_OWN], 1.0, learned=True)
+            yield from self._of_confidences()
+
+    def _of_confidences(self) -> Iterator[Family]:
+        """A line and a parabola in the rank of each confidence, for all the experts and for each."""
+        ranks, hits = self.ranks[self.confident], self.hits[self.confident]
+        parabola = ranks**2 - 1 / 3 * (ranks != 0)
+        for curve, centre in ((ranks, 0.5), (parabola, 0.0)):
+            by_expert = hits * curve[:, None]
+            yield Family(by_expert.sum(axis=0)[None], spread=0.7, centre=centre)
+            yield Family(by_expert[:MOST_OWN], spread=0.3, learned=True)
+        surest = np.where(hits, ranks[:, None] + 1, 0.0).max(axis=0)
+        yield Family(surest[None], spread=0.5)
+        yield Family(self.for_none([ranks.mean(axis=0)]), spread=0.5)
+        unstated = hits & self.unstated[self.confident, None]
+        yield Family(unstated[:MOST_OWN], spread=1.0, learned=True)
 
     def _of_likeness(self) -> Iterator[Family]:
-        share, (total, weakest, agreed) = self.votes / self.voices, self.answers.agreement
+        share, likeness = self.votes / self.voices, self.alike[0]
+        yield Family(2 * self.alike, spread=0.7)
+
+        # The lengths are logarithms.
         usual = (self.lengths * share).sum(axis=0)
         longer = (self.lengths - usual) * self.real
-        yield Family(2 * self.alike, 0.7)
-        yield Family(
-            np.array([longer, np.abs(longer), (usual - 2) * share, (usual - 2) * self.alike[0]]), 0.5
-        )
-        yield Family(
-            np.array([np.log1p(-total), total / 5, 2 * weakest, np.maximum(2 * weakest, 0), agreed]), 0.7
-        )
-        yield Family(
-            self.for_none([usual - 2, 2 * (self.alike[0] * share).sum(axis=0), agreed.sum(axis=0)]), 0.5
-        )
+        wordiness = usual - 2
+        yield Family(np.array([longer, np.abs(longer), wordiness * share, wordiness * likeness]), spread=0.5)
+
+        total, weakest, is_consensus = self.answers.agreement
+        of_total = [np.log1p(-total), total / 5]
+        of_weakest = [2 * weakest, np.maximum(2 * weakest, 0)]
+        yield Family(np.array([*of_total, *of_weakest, is_consensus]), spread=0.7)
+
+        mean_likeness = (likeness * share).sum(axis=0)
+        yield Family(self.for_none([wordiness, 2 * mean_likeness, is_consensus.sum(axis=0)]), spread=0.5)

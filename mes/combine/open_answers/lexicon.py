@@ -65,15 +65,21 @@ def word_evidence(
     lexicon: Lexicon, words: Words, own: Floats | float = 0.0, true: Bools | float = 0.0
 ) -> Floats:
     """(5, K, n) from each answer's rarest and least trusted words. `own` is a fitting row's own weight."""
-    at = np.array([lexicon["places"].get(word, -1) for word in words.distinct], np.intp)[words.word]
-    given = np.maximum(np.append(lexicon["given"], 0.0)[at] - own, 0.0)
-    hits = np.maximum(np.append(lexicon["true"], 0.0)[at] - own * true, 0.0)
-    trust, starts = np.log((hits + 2) / (given + 3)), np.flatnonzero(np.diff(words.cell, prepend=-1))
+    places = [lexicon["places"].get(word, -1) for word in words.distinct]
+    place = np.array(places, np.intp)[words.word]
+    # An unknown word has the place −1, where a count of 0 is appended.
+    given = np.maximum(np.append(lexicon["given"], 0.0)[place] - own, 0.0)
+    hits = np.maximum(np.append(lexicon["true"], 0.0)[place] - own * true, 0.0)
+    trust = np.log((hits + 2) / (given + 3))
+    was_never_true = hits < 1e-9
+
     evidence = np.zeros((5, words.shape[0] * words.shape[1]))
+    starts = np.flatnonzero(np.diff(words.cell, prepend=-1))  # of each answer's words
     if len(starts):
-        least = [np.minimum.reduceat(values, starts) for values in (np.log1p(given), np.log1p(hits), trust)]
-        sums = [
-            np.bincount(words.cell, values)[words.cell[starts]] for values in ((hits < 1e-9) / 2, trust / 3)
-        ]
-        evidence[:, words.cell[starts]] = [*least, *sums]
+        cells = words.cell[starts]
+        evidence[0, cells] = np.minimum.reduceat(np.log1p(given), starts)
+        evidence[1, cells] = np.minimum.reduceat(np.log1p(hits), starts)
+        evidence[2, cells] = np.minimum.reduceat(trust, starts)
+        evidence[3, cells] = np.bincount(words.cell, was_never_true / 2)[cells]
+        evidence[4, cells] = np.bincount(words.cell, trust / 3)[cells]
     return evidence.reshape(5, *words.shape)

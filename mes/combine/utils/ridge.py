@@ -16,20 +16,26 @@ def fit_ridge(
     """
     from scipy.optimize import minimize
 
-    classes, split, rows, total = len(offset), sparse.shape[1], np.arange(len(y)), weight.sum()
-    penalties = np.append(np.full(split + len(dense), penalty), bias_penalty)[:, None]
+    classes, total = len(offset), weight.sum()
+    truth = y, np.arange(len(y))
+    sparse_inputs = sparse.shape[1]
+    penalties = np.full((sparse_inputs + len(dense) + 1, 1), penalty, float)
+    penalties[-1] = bias_penalty
 
     def objective(flat: Floats) -> tuple[float, Floats]:
         weights = flat.reshape(-1, classes)
-        logs = log_normalise(
-            weights[split:-1].T @ dense + (sparse @ weights[:split] + weights[-1]).T + offset
-        )
+        of_sparse, of_dense, bias = weights[:sparse_inputs], weights[sparse_inputs:-1], weights[-1]
+        logs = log_normalise(of_dense.T @ dense + (sparse @ of_sparse + bias).T + offset)
+        loss = (penalties * weights**2).sum() / 2 - logs[truth] @ weight
+
         excess = np.exp(logs)
-        excess[y, rows] -= 1
+        excess[truth] -= 1
         excess *= weight
-        slope = np.vstack((sparse.T @ excess.T, dense @ excess.T, excess.sum(axis=1))) + penalties * weights
-        loss = (penalties * weights**2).sum() / 2 - logs[y, rows] @ weight
+        slope = np.vstack((sparse.T @ excess.T, dense @ excess.T, excess.sum(axis=1)))
+        slope += penalties * weights
         return loss / total, slope.ravel() / total
 
-    start, options = np.zeros(len(penalties) * classes), {"maxiter": 500, "gtol": 1e-4, "ftol": 1e-14}
-    return minimize(objective, start, jac=True, method="L-BFGS-B", options=options).x.reshape(-1, classes)
+    start = np.zeros(len(penalties) * classes)
+    options = {"maxiter": 500, "gtol": 1e-4, "ftol": 1e-14}
+    best = minimize(objective, start, jac=True, method="L-BFGS-B", options=options)
+    return best.x.reshape(-1, classes)
