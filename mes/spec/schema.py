@@ -4,8 +4,6 @@ import dataclasses
 import inspect
 from typing import Any
 
-from pydantic import TypeAdapter
-
 from mes.adapters import EXPERTS
 from mes.adapters.chat.settings import ChatSettings
 from mes.cascade import CASCADES
@@ -14,6 +12,7 @@ from mes.costs import Costs
 from mes.foreign import GUARDS
 from mes.reject import CANDIDATES, REJECTORS
 from mes.reliability import OPERATORS
+from mes.spec.json_types import schema_of_type
 from mes.spec.keys import TABLE_KEYS, Data, Spec
 from mes.tables import Source
 from mes.utils.rule import Registry, declared
@@ -27,7 +26,7 @@ _NULL = {"type": "null"}
 def _object(rule: type, /, **narrower: Any) -> dict[str, Any]:
     properties, required = {}, []
     for name, (field, hint) in declared(rule).items():
-        shape = narrower.pop(name, None) or TypeAdapter(hint).json_schema()
+        shape = narrower.pop(name, None) or schema_of_type(hint)
         bounds = {_BOUNDS[bound]: limit for bound, limit in field.metadata["bounds"].items()}
         properties[name] = {"description": field.metadata["doc"], **shape, **bounds}
         if field.default is dataclasses.MISSING:

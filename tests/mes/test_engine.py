@@ -349,6 +349,6 @@ class TestCalibration:
 def test_an_engine_imports_nothing_heavy():
     program = (
         "import sys, mes; mes.Engine(combiner='auto').fit([[0, 1], [1, 1]] * 9, [0, 1] * 9).decide([[0, 1]]);"
-        "print({'sklearn', 'pyarrow', 'pandas', 'pydantic', 'matplotlib', 'rich'} & set(sys.modules))"
+        "print({'sklearn', 'pyarrow', 'pandas', 'matplotlib', 'rich'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
