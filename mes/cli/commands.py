@@ -2,7 +2,7 @@
 
 from importlib import metadata
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
@@ -206,7 +206,7 @@ def evaluate(
     from mes.cli.models import fit_spec, load_ensemble
     from mes.cli.show.bill import show_bill
     from mes.cli.show.evaluation import show_evaluation
-    from mes.presentation.next_steps import Subject
+    from mes.presentation.instructions import Subject
     from mes.store.archive import looks_like_model
     from mes.tables.saved_layout import parse_argument
 
@@ -221,19 +221,16 @@ def evaluate(
             ensemble = fit_spec(subject, report, trust, jobs, to_score=not tables)
     result = score_tables(ensemble, tables or [], foreign or [], read, by)
     show_bill(ensemble.bill())
-    _write_report(result, report)
+    label = ensemble.model_.layout.roles.label
+    evaluated = Subject(subject, is_saved, tables or (), read or (), trust, label)
+    if report is not None:
+        from mes.report.page import write_page  # only those who draw wait for Matplotlib
+
+        write_page(result, report, evaluated)
     if as_json:
         show_json(result.to_dict())
     else:
-        label = ensemble.model_.layout.roles.label
-        show_evaluation(result, Subject(subject, is_saved, tables or (), read or (), trust, label), details)
-
-
-def _write_report(result: Any, path: Path | None) -> None:
-    if path is not None:
-        from mes.report import write_report
-
-        write_report(result, path)
+        show_evaluation(result, evaluated, details)
 
 
 @app.command()
@@ -318,7 +315,10 @@ def compare(
         ensemble = fit_spec(spec, report, trust, jobs)
         result = comparison.compare(ensemble, combiners=rules, costs=sweep)
     show_bill(ensemble.bill())
-    _write_report(result, report)
+    if report is not None:
+        from mes.report import write_report
+
+        write_report(result, report)
     if as_json:
         show_json(result.to_dict())
     else:

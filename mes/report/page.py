@@ -10,11 +10,13 @@ from matplotlib.colors import to_hex
 from mes.arrays import Floats
 from mes.comparison.results import Comparison
 from mes.errors import MesError
-from mes.metrics.results import Estimate, Evaluation
+from mes.metrics.results import Estimate, Evaluation, Result
 from mes.monitoring.audit import describe_audit
 from mes.monitoring.findings import CONSEQUENCE
 from mes.presentation import formatting, kinds, review, selection
 from mes.presentation.conclusion import conclude
+from mes.presentation.instructions import InPython, Instructions
+from mes.presentation.next_steps import next_steps
 from mes.report import bars, curves, data_uris, densities, matrices, prices, style
 from mes.system.files import atomic
 
@@ -23,10 +25,16 @@ _TEMPLATES = {Evaluation: "evaluation.html", Estimate: "estimate.html", Comparis
 
 def write_report(result: Evaluation | Estimate | Comparison, path: str | os.PathLike[str]) -> None:
     """Write one HTML page that needs no other file, no network and no script."""
+    write_page(result, path, InPython())
+
+
+def write_page(result: Result | Comparison, path: str | os.PathLike[str], instructions: Instructions) -> None:
+    """Write the report, with its next steps worded by `instructions`."""
     if type(result) not in _TEMPLATES:
         kind = type(result).__name__
         raise MesError(f"cannot make a report of a {kind}. Give the result of evaluate, estimate or compare.")
-    page = _environment().get_template(_TEMPLATES[type(result)]).render(result=result)
+    template = _environment().get_template(_TEMPLATES[type(result)])
+    page = template.render(result=result, instructions=instructions)
     with atomic(path) as draft:
         draft.write_bytes(page.encode(errors="replace"))
 
@@ -59,6 +67,7 @@ def _environment() -> jinja2.Environment:
         review=review,
         selection=selection,
         conclude=conclude,
+        next_steps=next_steps,
         describe_audit=describe_audit,
         CONSEQUENCE=CONSEQUENCE,
         MOST_NAMED=style.MOST_NAMED,

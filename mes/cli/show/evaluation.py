@@ -9,7 +9,8 @@ from mes.errors import listing
 from mes.metrics.results import Estimate, Evaluation
 from mes.presentation import kinds, review, verdicts
 from mes.presentation.cautions import promises
-from mes.presentation.next_steps import Subject, next_steps
+from mes.presentation.instructions import Subject
+from mes.presentation.next_steps import next_steps
 from mes.presentation.selection import accuracies
 
 _MOST_EXPERTS = 30

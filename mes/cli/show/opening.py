@@ -7,7 +7,7 @@ from mes.metrics.results import Estimate, Evaluation
 from mes.monitoring.findings import CONSEQUENCE
 from mes.presentation.cautions import audit_finding, drift_findings, promises
 from mes.presentation.conclusion import conclude
-from mes.presentation.next_steps import Step
+from mes.presentation.instructions import Step
 
 
 def show_conclusion(result: Evaluation | Estimate | Comparison) -> None:

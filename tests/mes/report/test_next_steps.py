@@ -1,11 +1,16 @@
+import html
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+import mes
 from mes.metrics.results import Traits
 from mes.presentation.conclusion import conclude
-from mes.presentation.next_steps import Subject, next_steps
+from mes.presentation.instructions import InPython, Subject
+from mes.presentation.next_steps import next_steps
+from tests.simulation import write_csv
 
 SPEC, MODEL = Subject(Path("s.yaml"), False), Subject(Path("m.mes"), True, ["t.csv"], trust=True)
 AUDIT = {
@@ -94,3 +99,44 @@ def test_where_accuracy_is_not_the_aim_an_expert_wins_only_by_its_cost(good, cha
     cheaper = replace(dearer, expert_costs={"a": 5, "b": 4, "c": 0.5})
     assert advice(cheaper).startswith("Use “c” alone")
     assert conclude(cheaper).headline.endswith("The best expert alone is cheaper than the combination.")
+
+
+@pytest.mark.parametrize(
+    ("changes", "call"),
+    [
+        ({}, "model.save("),
+        ({"effectiveness": -0.1}, 'reject="none"'),
+        ({"excess_cost": None}, "costs="),
+        ({"drift": ["x"]}, "model.update("),
+        ({"cascade": cascade(1.4)}, "cascade=None"),
+        ({"traits": Traits(unused_prices=True)}, 'cascade="auto"'),
+        (None, "audit="),
+    ],
+)
+def test_the_steps_in_python_run(good, soft, changes, call, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = soft.engine.estimate(soft.outputs) if changes is None else replace(good, **changes)
+    code = "\n".join(line for step in next_steps(result, InPython()) for line in step.commands)
+    assert call in code
+    priced = soft.engine.retune(prices={"a": 0.1})
+    exec(code, {"mes": mes, "model": priced, "X": soft.outputs, "X_new": soft.outputs, "y": soft.y})
+
+
+def test_a_report_from_python_names_calls_and_no_files(good, page):
+    text = page(replace(good, effectiveness=-0.1)).text
+    assert 'model.retune(reject="none")' in text
+    assert "mes retune" not in text
+
+
+@pytest.mark.parametrize("labelled", [True, False])
+def test_the_report_has_the_terminals_steps(soft, cli, labelled):
+    answers = {name: posteriors.argmax(axis=1) for name, posteriors in soft.outputs.items()}
+    mes.Ensemble({name: {"column": name} for name in answers}).fit(answers, soft.y).save("m.mes")
+    write_csv("a<b>.csv", answers | ({"label": soft.y} if labelled else {}))
+    shown = cli("evaluate", "m.mes", "a<b>.csv", "--report", "page.html").out
+    steps = re.search('<ol class="steps">(.*)</ol>', Path("page.html").read_text("utf-8"), re.DOTALL)[1]
+    assert "<b>" not in steps
+    on_the_page = html.unescape(re.sub("<[^>]*>", "", steps)).split()
+    in_the_terminal = shown.partition("What to do next")[2].partition("\n\n")[0].replace("`", "").split()
+    assert "mes" in on_the_page
+    assert on_the_page == [word for word in in_the_terminal if word not in ("-", "•")]
