@@ -16,7 +16,7 @@ from tests.surface import MODULES, flags
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 MANUAL = sorted(DOCS.rglob("*.md"))
-PAGES = [ROOT / "README.md", *MANUAL]
+PAGES = [ROOT / "README.md", *MANUAL, ROOT / "CONTRIBUTING.md"]
 
 
 def text(page):
