@@ -37,14 +37,14 @@ nav:
       - The spec: spec.md
       - Spec keys and options: options.md
       - Python overview: python.md
+      - The model file: model-format.md
+      - Architecture: architecture.md
       - Python API:
           - Models: api/models.md
           - Results: api/results.md
           - Reports and export: api/reports.md
           - Your own rules: api/rules.md
           - The papers' experts: api/experts.md
-      - The model file: model-format.md
-      - Architecture: architecture.md
   - Methods and results:
       - Methods and measures: methods.md
       - How the combiners work: combiner-methods.md
@@ -86,6 +86,7 @@ plugins:
             docstring_section_style: list
             filters: ["!^_"]
             inherited_members: true
+            line_length: 100
             members_order: source
             merge_init_into_class: true
             separate_signature: true
