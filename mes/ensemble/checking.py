@@ -33,6 +33,7 @@ from mes.ensemble.guard_fitting import guarding_for
 from mes.ensemble.model import ignoring_unknown_answers, meters_of
 from mes.ensemble.recipe import Recipe
 from mes.ensemble.saving import check_saveable
+from mes.errors import MesError, warn
 from mes.outputs import Outputs
 from mes.samples import Samples
 from mes.spec.datasets import Dataset, Tables
@@ -175,8 +176,13 @@ def _try_saving(plan: Plan, prepared: Prepared, others: list[Samples]) -> None:
         training = training_rows(plan, prepared, prepared.fitting is prepared.train)[0]
         experts |= {name: try_out(name, expert, training, others) for name, expert in trained.items()}
     for name, expert in running(experts).items():
-        with at_expert(name):
-            check_saveable(expert)
+        try:
+            with at_expert(name):
+                check_saveable(expert)
+        except MesError as error:
+            if _costly(prepared):
+                raise
+            warn(f"{error} Until then, this spec can be evaluated but not fitted to a file.")
 
 
 def _features(expert: Any) -> list[str] | None:

@@ -178,7 +178,9 @@ def add_labels(draft: Draft, answers: dict[str, LabelAgreement]) -> None:
     chosen = [
         name
         for name in answers
-        if draft.table.is_text(name) or folded(draft.own_name(name)) in telling or draft.named(ANSWER, [name])
+        if draft.table.is_text(name)
+        or folded(draft.own_name(name)) in telling
+        or draft.named(f"{ANSWER}|{_MODEL}" if answers[name].informs else ANSWER, [name])
     ]
     informing = [name for name, own in answers.items() if own.informs and name not in chosen]
     # Many such columns, or any without an expert beside them, are likelier features on the classes' scale.

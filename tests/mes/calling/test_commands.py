@@ -76,6 +76,12 @@ def test_a_step_that_cannot_be_saved_is_found_before_fitting_buys(cli, project, 
     assert len(bought()) == (10 if command[0] == "check" else 0)
 
 
+def test_where_nothing_is_bought_such_a_step_gets_a_warning_as_the_spec_can_be_evaluated(cli, project):
+    project("column: v", LINEAR % "paid_parts:encoder")
+    result = cli("check", "s.yaml")
+    assert (result.code, "experts.linear: cannot save" in result.err) == (0, True)
+
+
 def test_nothing_is_bought_where_training_fails(cli, project):
     bought = project("callable: 'paid_parts:ask', price: 0.5", LINEAR % "numpy:sqrt")
     assert ("failed in training" in cli("evaluate", "s.yaml").err, bought()) == (True, [])
