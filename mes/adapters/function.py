@@ -57,7 +57,8 @@ class Function(Called):
         return Limits(batch=1 if self.call_options() else None)
 
     def definition(self, name: str) -> Any:
-        # Two closures or objects may differ unseen. The names of their experts tell them apart.
+        # Two closures or objects may differ in ways that their code does not show, so the expert's name is
+        # part of the key.
         stands_alone = isfunction(self._function) and "<" not in self._function.__qualname__
         return [self._identity, None if stands_alone else name]
 

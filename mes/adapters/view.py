@@ -50,7 +50,7 @@ class View:
         names = ["0"] if bare else _chosen(samples, features, taken)
         listed = isinstance(features, list | tuple)
         if images is not None and not frame:
-            # To a guard or a function, names of files that are not there may be mere names.
+            # For a guard or a function, cells that name missing files may be plain text, and are no error.
             existing = images is _FLAT_PIXELS or images["layout"] == "paths"
             if column := _image_column(samples, names, taken, existing):
                 return cls.of_images(samples, {**images, "column": column}, taken)

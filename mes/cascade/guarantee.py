@@ -32,7 +32,7 @@ class Certification:
         rate = errors / np.maximum(accepted, 1e-300)
         sigmas = NormalDist().inv_cdf(1 - self.risk / _WALKS)
         most = self.max_error - sigmas * np.sqrt(self.max_error * (1 - self.max_error) / count)
-        # Both these rows and the guarantee's are samples.
+        # These rows and the guarantee's held-out rows are both samples, so their variances add.
         spread = np.sqrt(2 * (rate * (1 - rate) + 1e-9) / count)
         chance = np.maximum.accumulate((ndtr((most - rate) / spread) * (most > 0))[::-1])[::-1]
         return np.asarray(chance[level])

@@ -232,7 +232,7 @@ class _PolicySearch:
         problem = self._problem
         ends = _cross_fitted(problem, choice, data)
         paid = np.average(problem.prices[ends], weights=data.weight)
-        # Where asking everyone is as cheap, what stopping early seems to gain is luck.
+        # If asking everyone costs no more, any gain from stopping early is chance.
         needless = self.fixed.first == len(problem.prices) - 1 and paid >= self.fixed.price - TIE
         if needless or problem.mean_loss(ends) + self._least * paid > self._total(self.fixed):
             return self.fixed, problem.plan(np.inf).ends[self.fixed.first]

@@ -36,16 +36,21 @@ class PriceTally:
     ) -> dict[str, Any]:
         """A set that holds an expert with `unbought` answers has only its price: the rest is not known."""
         prices, findings = self._policy.prices, self._policy.findings
-        places = {name: self._panel.order.index(name) for name in self._panel.names}
         found = _figures(prices @ self._asked / total, accuracy, excess_cost)
-        found["asked"] = {name: float(self._asked[at] / total) for name, at in places.items()}
-        found["prices"] = {name: float(prices[at]) for name, at in places.items()}
+        found["asked"] = self._by_expert(self._asked / total)
+        found["prices"] = self._by_expert(prices)
         for key, experts in self._sets.items():
-            right, cost = (None, None) if unbought[experts].any() else (self._sums[key] / total).tolist()
+            right = cost = None
+            if not unbought[experts].any():
+                right, cost = (self._sums[key] / total).tolist()
             found[key] = _figures(prices @ experts, right, None if excess_cost is None else cost)
-            found[key]["experts"] = [name for name, at in places.items() if experts[at]]
-        alone = {name: findings["alone"][at] for name, at in places.items()}
-        return found | {"out_of_fold": {"curve": findings["curve"], "experts": alone}}
+            found[key]["experts"] = [name for name, is_in in self._by_expert(experts).items() if is_in]
+        found["out_of_fold"] = {"curve": findings["curve"], "experts": self._by_expert(findings["alone"])}
+        return found
+
+    def _by_expert(self, values: Any) -> dict[str, float]:
+        """From the order of `Outputs` to that of the user's experts."""
+        return {name: float(values[self._panel.order.index(name)]) for name in self._panel.names}
 
 
 def _figures(price: Any, accuracy: float | None, excess_cost: float | None) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from typing import Any
 from mes.errors import MesError
 from mes.system.files import refuse_overlap
 
-# Imports and the cells of a table name these, so that no list of them is known in advance.
+# Input files of these kinds are named by imports or by a table's cells, so they cannot be listed in advance.
 _NEVER_WRITTEN = {".py": "a Python module", **dict.fromkeys((".png", ".jpg", ".jpeg"), "an image")}
 
 

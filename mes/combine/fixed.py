@@ -71,7 +71,8 @@ class Median(Fixed):
         votes = count_votes(outputs.labels, outputs.n_classes).astype(np.intp)
         voters = votes.sum(axis=0)
         voices = voters + outputs.answered.sum(axis=0)
-        # In rising order: the labels' zeros, the posteriors, the labels' ones. One row stands for each end.
+        # Sorted, the values are the labels' zeros, then the posteriors, then the labels' ones. One row stands
+        # for all the zeros, and one for all the ones.
         edge = np.zeros((1, *votes.shape))
         spoken = np.where(outputs.answered[:, None], outputs.posteriors, 1.0)
         ranked = np.concatenate((edge, np.sort(spoken, axis=0), edge + 1))

@@ -3,6 +3,7 @@
 import copy
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from mes.metrics.calibration import calibration_bins, calibration_error
 from mes.metrics.curves import areas
 from mes.metrics.rates import Outcomes
 from mes.outputs import Labelled
+from mes.reject.base import Trial
 from mes.reliability import Belief, psi
 from mes.reviewing.outcomes import ReviewOutcome, after_look
 from mes.reviewing.rule import WorthALook
@@ -103,38 +105,51 @@ class Decisions(NamedTuple):
 def decide_folds(result: Run, operator: str, costs: Costs) -> Decisions:
     """Decide each fold with a threshold from the other folds, and the test rows with one from all."""
     data, test = result.data, result.test_data
-    has_looks = data.has_looks()
-    table = losses(replace(costs, reviewer_error=0.0) if has_looks else costs, data.classes)
-    trial = trial_of(result.unseen.under(operator), data, table, result.calibrated)
-
-    def decided(rows: Ints, belief: Belief, new: Labelled) -> tuple[Belief, Ints, Bools, Floats]:
-        """The `new` rows under a calibration and a reject rule that are fitted on `rows`."""
-        rejector, known = WorthALook() if has_looks else default_rejector(table), trial.take(rows)
-        wanted = reads_probabilities([rejector], table)
-        recalibration = fit_recalibration(known, result.priors) if wanted else None
-        known = adjusted_trial(known, recalibration)
-        rejector.fit(known)
-        belief = adjusted(belief, recalibration, known.belief.losses)
-        label, final = rejector.label(belief), np.zeros((2, len(new)))
-        if isinstance(rejector, WorthALook):
-            final[:] = after_look(rejector.reviewer_, table, belief, label, new.y, new.reviewer_codes())
-        return belief, label, ~(rejector.accept(belief) & belief.eligible), final
-
-    def outcome(final: Floats) -> ReviewOutcome | None:
-        return ReviewOutcome(*final) if has_looks else None
+    if data.has_looks():
+        costs = replace(costs, reviewer_error=0.0)
+    trial = trial_of(result.unseen.under(operator), data, losses(costs, data.classes), result.calibrated)
+    decide = partial(_decide, priors=result.priors, has_looks=data.has_looks())
 
     splits = list(data.splits())
-    folds = (decided(known, trial.belief.take(new), data.take(new)) for known, new in splits)
-    beliefs, *columns = zip(*folds, strict=True)
+    folds = [decide(trial.take(known), trial.belief.take(new), data.take(new)) for known, new in splits]
     order = np.argsort(np.concatenate([new for _, new in splits]))
-    label, rejected, final = (np.concatenate(column, axis=-1)[..., order] for column in columns)
-    crossed = ScoredDecisions(
-        data, table, label, rejected, Belief.join(beliefs).take(order), True, outcome(final)
-    )
+    crossed = _joined(folds, order, data)
     if test is None or result.test is None:
         return Decisions(crossed, None)
-    belief, label, rejected, final = decided(np.arange(len(data)), result.test.under(operator), test)
-    return Decisions(crossed, ScoredDecisions(test, table, label, rejected, belief, False, outcome(final)))
+    return Decisions(crossed, decide(trial, result.test.under(operator), test))
+
+
+def _decide(
+    known: Trial, belief: Belief, new: Labelled, priors: Floats | None, has_looks: bool
+) -> ScoredDecisions:
+    """The `new` rows, under a calibration and a reject rule that are fitted on the `known` ones."""
+    table = known.need_losses("cost")
+    rejector = WorthALook() if has_looks else default_rejector(table)
+    recalibration = fit_recalibration(known, priors) if reads_probabilities([rejector], table) else None
+    known = adjusted_trial(known, recalibration)
+    rejector.fit(known)
+
+    belief = adjusted(belief, recalibration, known.belief.losses)
+    label = rejector.label(belief)
+    rejected = ~(rejector.accept(belief) & belief.eligible)
+    final = None
+    if isinstance(rejector, WorthALook):
+        final = after_look(rejector.reviewer_, table, belief, label, new.y, new.reviewer_codes())
+    return ScoredDecisions(new, table, label, rejected, belief, final=final)
+
+
+def _joined(folds: list[ScoredDecisions], order: Ints, data: Labelled) -> ScoredDecisions:
+    """The folds' decisions, in the order of the rows."""
+    finals = [np.array(fold.final) for fold in folds if fold.final]
+    return ScoredDecisions(
+        data=data,
+        table=folds[0].table,
+        label=np.concatenate([fold.label for fold in folds])[order],
+        rejected=np.concatenate([fold.rejected for fold in folds])[order],
+        belief=Belief.join([fold.belief for fold in folds if fold.belief]).take(order),
+        out_of_fold=True,
+        final=ReviewOutcome(*np.hstack(finals)[:, order]) if finals else None,
+    )
 
 
 def oracle(data: Labelled, costs: Costs, calibrators: Calibrators) -> ScoredDecisions:

@@ -110,7 +110,8 @@ class Decider:
             nothing = self.panel.silence(1).given(Context.empty(columns, 1) if columns else None)
             return self.believe(nothing).take(_TWICE[:0])
         if len(outputs) == 1:
-            # NumPy sums a single column in another order than several.
+            # NumPy sums one column in another order than several, which changes the last digit. So a single
+            # row is worked out twice over.
             return self._believe(outputs.take(_TWICE)).take(_TWICE[:1])
         if len(outputs) <= self.panel.block:
             return self._believe(outputs)

@@ -48,7 +48,7 @@ def usable_rows(y: Ints, weight: Floats, classes: Classes, settings: Settings, w
     if not keep.any():
         raise MesError("there are no rows to fit on, or every weight is zero. Give some labelled rows.")
     unlabelled = keep & (y == len(classes))
-    # Without any label every row stays: whether the rules can do without shows when they are fitted.
+    # If no row has a label, all are kept. Fitting then tells whether the rules can do without labels.
     if unlabelled.any() and (keep & ~unlabelled).any() and not settings.combiner.uses_unlabelled:
         keep &= ~unlabelled
         first = where(int(unlabelled.argmax()))

@@ -130,7 +130,8 @@ def fit_steps(
     for rule in rules.selectors:
         rule.fit(in_use(decider, reserved) if reserved and rule.reserve() else trial)
         if isinstance(rule, Capped):
-            # Rows with equal answers differ out of fold, and the final combiner sends them all one way.
+            # Rows with equal answers get different scores out of fold, but one score from the final combiner.
+            # So the cap is checked under that combiner too.
             rule.tighten(in_use(decider, some_rows(free, MOST_REHEARSED)))
     if rules.learns_reviewer:
         decider = dataclasses.replace(decider, reviewer=reviewer_beside(rejector, trial))
@@ -155,12 +156,10 @@ def _fit_up_to_reliability(
     folds, ready = fit_folds(combiner, rules.calibrators, data, bool(settings.cv))
     cascade = recalibration = None
     if settings.cascade:
-        prices = prices_in_order(settings.prices, panel.order)
         calibrated_period = period and period.replace(calibrated(calibrators, period.outputs))
+        prices = prices_in_order(settings.prices, panel.order)
         learner = CascadeLearner(combiner, folds, data.replace(ready), rules.losses, prices)
-        objective = objective_for(rules.rejector, rules.losses, data)
-        if rules.learns_reviewer and rules.losses:
-            objective = _with_reviewer(objective, Reviewer.fit(learner.everyone()), rules.losses)
+        objective = _objective(rules, learner, data)
         cascade, belief, rows = learner.fit(objective, settings.cascade.budget, calibrated_period)
         trial, order = trial_of(belief, rows, rules.losses, calibrated=True), learner.rows
     else:
@@ -192,8 +191,13 @@ def _fit_up_to_reliability(
     return decider, trial, order
 
 
-def _with_reviewer(objective: Objective, reviewer: Reviewer, table: Losses) -> Objective:
-    return dataclasses.replace(objective, saving=lambda belief: table.unit_of_risk * reviewer.saving(belief))
+def _objective(rules: _Rules, learner: CascadeLearner, data: Labelled) -> Objective:
+    """What a cascade minimises. The person is learned with every expert asked, before there is a policy."""
+    objective = objective_for(rules.rejector, rules.losses, data)
+    if not (rules.learns_reviewer and rules.losses):
+        return objective
+    reviewer, unit = Reviewer.fit(learner.everyone()), rules.losses.unit_of_risk
+    return dataclasses.replace(objective, saving=lambda belief: unit * reviewer.saving(belief))
 
 
 def in_use(decider: Decider, data: Labelled) -> Trial:
@@ -223,7 +227,7 @@ def _set_aside(settings: Settings, data: Labelled, held: Bools | None, learns: b
     """The rows that a promise keeps for itself; None where there is none, or nothing else is fitted."""
     if not settings.reserve():
         return None
-    # An operator that is named may have been picked by comparing on these rows.
+    # If the user names an operator, they may have chosen it on these rows, so the promise needs others.
     picked = settings.reliability != "auto" and len(data.outputs.experts) > 1
     if held is None and (learns or picked):
         held = hold_out(data.y, data.groups, settings.reserve(), settings.seed)

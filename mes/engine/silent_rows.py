@@ -40,7 +40,7 @@ def paying_silent_rows(outputs: Outputs, y: Ints, weight: Floats, losses: Losses
     true = np.flatnonzero(counts)
     decided = (counts @ savings - savings[true]).argmax(axis=1)
     saving = counts[true] @ savings[true, decided]
-    # At break-even, a row that either gains g or loses l has the variance g l.
+    # If each row either gains g or loses l, and the mean is 0, then the variance of one row is g · l.
     outcomes = savings[:, decided]
     variance = outcomes.max(initial=0.0) * -outcomes.min(initial=0.0)
     if saving <= _STANDARD_ERRORS * np.sqrt(variance * counts.sum()):

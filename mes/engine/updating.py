@@ -232,7 +232,7 @@ def _outcome(decider: Decider, trial: Trial) -> _Outcome:
         cost = paid(decider.reviewer, decider.losses, belief, (label, rejected), y, trial.reviewer)
     if not decider.combiner.calibrated:
         return _Outcome(cost, cost)
-    # Whether the winner is right is all that the reject rule needs to know.
+    # The loss scores only the winner's probability, since the reject rule reads nothing else.
     right = belief.winner == y
     sure = -np.expm1(-belief.a)
     return _Outcome(cost, ((sure - right) ** 2 + ~right) / 2)

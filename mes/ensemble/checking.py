@@ -77,7 +77,8 @@ def check(recipe: Recipe) -> dict[str, Any]:
 
 def _silent_rows(prepared: Prepared, outputs: Outputs, y: Ints, losses: Losses | None) -> SilentRows | None:
     """The rows that no expert answers, where deciding them would pay."""
-    # A check trains no expert, and only tries a costly one. Their silence here is not their own.
+    # `check` trains no expert, and asks a costly one about a few rows only. Their missing answers must not be
+    # counted as silence.
     all_heard = len(_ready(prepared)) == len(prepared.experts) and not _costly(prepared)
     if losses is None or outputs.open or not all_heard:
         return None

@@ -83,7 +83,8 @@ def prepare_experts(
     `setting.samples` are the rows that the engine learns from. Only those need hold recorded answers.
     """
     label = setting.samples.lookup(data.label) if data.label else None
-    # A column of the context is no vote of a pattern's, but may well be a feature.
+    # A pattern of recorded experts must not match a column of the context. A trained expert may still read
+    # that column as a feature.
     roles = [*setting.taken, *role_columns(setting.samples, data)]
     kinds = [name for name in map(setting.samples.find, context) if name not in roles]
     experts, owner, taken = _expanded(experts, setting, roles + kinds)

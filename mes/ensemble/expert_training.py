@@ -140,18 +140,24 @@ def _describe_all(
     experts: dict[str, Trained], training: TrainingRows, n_jobs: int | None
 ) -> dict[str, ExpertFeatures]:
     """Each expert's features after its stateless steps. Experts that share those share the work."""
-    skips = {name: bool(e.view_.images) and e.on_error == "ignore" for name, e in experts.items()}
-    keys = {name: (repr(e.view_), skips[name], fingerprint(e.steps_)) for name, e in experts.items()}
-    first = {key: name for name, key in reversed(keys.items())}
-    done: dict[Any, tuple[list[Any], ExpertFeatures]] = {
-        key: ([], _read(name, experts[name], training.samples)) for key, name in first.items()
-    }
-    busy = {key: name for key, name in first.items() if experts[name].steps_}
-    tasks = [(_job(name, experts[name], done[key][1], training),) for key, name in busy.items()]
-    done |= dict(zip(busy, run_all("Describing samples", _describe, tasks, n_jobs), strict=True))
+    sharing: dict[Any, list[str]] = {}
     for name, expert in experts.items():
-        expert.steps_ = done[keys[name]][0]
-    return {name: done[key][1] for name, key in keys.items()}
+        skips_bad_images = bool(expert.view_.images) and expert.on_error == "ignore"
+        key = repr(expert.view_), skips_bad_images, fingerprint(expert.steps_)
+        sharing.setdefault(key, []).append(name)
+    leader_of = {name: names[0] for names in sharing.values() for name in names}
+
+    leaders = dict.fromkeys(leader_of.values())
+    features = {name: _read(name, experts[name], training.samples) for name in leaders}
+    steps: dict[str, list[Any]] = {name: [] for name in leaders}
+    busy = [name for name in leaders if experts[name].steps_]
+    tasks = [(_job(name, experts[name], features[name], training),) for name in busy]
+    for name, done in zip(busy, run_all("Describing samples", _describe, tasks, n_jobs), strict=True):
+        steps[name], features[name] = done
+
+    for name, expert in experts.items():
+        expert.steps_ = steps[leader_of[name]]
+    return {name: features[leader_of[name]] for name in experts}
 
 
 def _read(name: str, expert: Trained, samples: Samples) -> ExpertFeatures:
@@ -207,7 +213,8 @@ def _assemble(name: str, expert: Trained, parts: list[tuple[Ints, Any]], trainin
             and isinstance(raw_output, ClassValues)
             and len(raw_output.classes) < len(taught)
         ):
-            # A class that one fold lacks is rare, and not unknown to the expert.
+            # A class that is missing from one fold is only rare. The final expert knows it, so it is not
+            # marked as unknown.
             raw_output = ClassValues(
                 np.pad(raw_output.values, ((0, 0), (0, len(taught)))), [*raw_output.classes, *taught]
             )

@@ -222,7 +222,8 @@ def find_panel(plan: Plan, prepared: Prepared, answers: Answers) -> Panel:
         answers,
         prepared.truth,
         classes=plan.classes and stated_classes(plan.classes, prepared.truth),
-        # Left open, posteriors that do not sum to 1 can be read as the raw outputs that WR and WD want.
+        # Where the kind is not stated, values that do not sum to 1 are read as the raw outputs that the WR
+        # and WD rules need.
         kinds={name: kind for name, kind in kinds.items() if kind and not (raw and kind == "posteriors")},
         missing=None,
         dtype=prepared.train.dtype,

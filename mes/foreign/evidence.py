@@ -54,7 +54,7 @@ def _evidence(model: FittedState, features: Any) -> Floats:
     if len(model["outliers"]):
         rival = np.minimum(rival, nearest_patches(x, [model["outliers"]])[:, 0])
     floor = 1e-3 * model["reach"]
-    # A rival further off than two natives are from each other says no more than no rival at all.
+    # A rival class that is further away than natives are from each other counts as no rival at all.
     rival = np.minimum(rival, model["breadth"])
     kernel = scores.max(axis=1) + _MASS * scores.sum(axis=1)
     return np.column_stack([kernel, _RIVAL * np.log(rival + floor) - np.log(own + floor)])

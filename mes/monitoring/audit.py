@@ -61,7 +61,7 @@ class AuditTally:
 
     def looks_random(self) -> bool:
         """Whether the model is as sure of the checked rows as of the others, among both kinds."""
-        # People may have checked whole groups.
+        # If people checked whole groups, the checked rows are fewer independent draws, so the limit is wider.
         together = max(self.rows[0, 1] / max(np.count_nonzero(self._units.sum(axis=0)), 1), 1.0)
         limit = _BEYOND_CHANCE * (together**0.5 if self._grouped else 1.0)
         return all(_distance(*kind) < limit for kind in self._levels)

@@ -38,7 +38,8 @@ def overlaps(learned: LearnedRows, scored: LearnedRows) -> bool:
     if count < _BEYOND_CHANCE:
         return False
 
-    # Rows with one key that also hold the same. Two different rows do so with the chance `alike`.
+    # Count the rows that have both the same key and the same cells. Two different rows have the same cells
+    # with the chance `alike`.
     _, old, new = np.intersect1d(learned["keys"], scored["keys"], return_indices=True)
     alike = float(counts @ counts) / count**2
     same = int((learned["contents"][old] == scored["contents"][new]).sum())

@@ -118,7 +118,7 @@ def _month_in(words: tuple[str, ...], locales: tuple[str, ...]) -> int:
 
 
 def _month_under(vocabulary: _Vocabulary, words: tuple[str, ...]) -> int:
-    # A weekday comes before the month, and the Spanish mar is either. So the last name counts.
+    # The last name is taken for the month: a weekday comes before it, and the Spanish "mar" can be either.
     for stop in range(len(words), 0, -1):
         for start in range(stop):
             month = vocabulary.months.get(words[start:stop])

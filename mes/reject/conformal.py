@@ -60,7 +60,7 @@ class Conformal(CandidateRule):
 
         For plain rows it is the ⌈(n + 1) · coverage⌉-th smallest.
         """
-        # The unit to come counts as one more: as heavy as the heaviest, and of infinite surprise.
+        # The next row or group counts as one more, with the greatest weight and an infinite surprise.
         limits, (covered,) = sweep(np.append(surprise, np.inf), np.append(units.weight, 1.0))
         limit = float(limits[np.searchsorted(covered, self.coverage * covered[-1] - TIE)])
         return limit, 1.0 if np.isinf(limit) else 1 - rate_bound(surprise > limit - TIE, units, 0.05)

@@ -13,7 +13,8 @@ from mes.costs import Losses
 from mes.reject.base import Trial
 from mes.utils.ties import sweep, tally
 
-# In spreads of one row's saving. It grows with the errors' fifth root, as a bandwidth does.
+# The temperature, in standard deviations of one row's saving. Like a kernel's bandwidth, it is multiplied by
+# the fifth root of the number of errors.
 _TEMPERATURE = 1.5
 _CHOW_SPREAD = 0.1  # the logistic prior's scale about Chow's threshold, in log odds
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from mes.arrays import Floats
+from mes.arrays import Floats, Ints
 from mes.presentation.formatting import reliability
 from mes.presentation.selection import Scored, evaluation_of
 from mes.report.style import INK, RIGHT, WRONG, in_percent, legend, styled_axes
@@ -62,28 +62,41 @@ def _paired_bars(ax: Axes, levels: Floats, shares: Floats, threshold: float) -> 
 
 def _histogram(ax: Axes, levels: Floats, shares: Floats, threshold: float) -> tuple[float, float]:
     """Bins that are equal on a compressed score axis, for scores run from 0.1 into the hundreds."""
+    bin_of_level, edges = _bins(levels, threshold)
+    heights = [np.bincount(bin_of_level, share, len(edges) - 1) for share in shares]
+    for height, color, tint, label in zip(heights, (RIGHT, WRONG), (0.25, 0.55), _LABELS, strict=True):
+        ax.stairs(height, edges, fill=True, facecolor=(color, tint), edgecolor=color, lw=1.1, label=label)
+    _label_compressed_axis(ax, edges)
+    return float(np.clip(threshold, edges[0], edges[-1])), float(np.max(heights))
+
+
+def _bins(levels: Floats, threshold: float) -> tuple[Ints, Floats]:
+    """Each level's bin, and the edges. One edge is the threshold, so no bin holds both of its sides."""
     places, cut = np.arcsinh(levels), float(np.arcsinh(threshold))
-    known = np.append(places, cut)[np.isfinite(np.append(places, cut))]
-    step = np.ptp(known) / _BINS
-    # One edge is the threshold, so that no bin holds both accepted and rejected samples.
-    origin = cut if math.isfinite(cut) else known.min()
+    everything = np.append(places, cut)
+    finite = everything[np.isfinite(everything)]
+    step = np.ptp(finite) / _BINS
+    origin = cut if math.isfinite(cut) else finite.min()
+
+    # Bins are counted from the origin: the first above it is 1.
     bins = np.ceil((places - origin) / step)
     if math.isfinite(cut):
         bins = np.where(above(levels, threshold), np.maximum(bins, 1), np.minimum(bins, 0))
-    first, last = min(bins[0], 0), max(bins[np.isfinite(bins)].max(), 1)
-    index = (np.minimum(bins, last) - first).astype(np.intp)
+    first = min(bins[0], 0)
+    last = max(bins[np.isfinite(bins)].max(), 1)
     edges = np.sinh(origin + step * np.arange(first - 1, last + 1))
-    heights = [np.bincount(index, share, len(edges) - 1) for share in shares]
-    for height, color, tint, label in zip(heights, (RIGHT, WRONG), (0.25, 0.55), _LABELS, strict=True):
-        ax.stairs(height, edges, fill=True, facecolor=(color, tint), edgecolor=color, lw=1.1, label=label)
+    return (np.minimum(bins, last) - first).astype(np.intp), edges
+
+
+def _label_compressed_axis(ax: Axes, edges: Floats) -> None:
     ax.set_xscale("function", functions=(np.arcsinh, np.sinh))
     low, high = np.arcsinh(edges[[0, -1]])
-    ticks = _spaced(_ROUND_SCORES, (np.arcsinh(_ROUND_SCORES) - low) / (high - low), 0.13)
+    places = (np.arcsinh(_ROUND_SCORES) - low) / (high - low)
+    ticks = _spaced(_ROUND_SCORES, places, 0.13)
     if len(ticks) < 3:
         ticks = edges[2::9]
     ax.set_xticks(ticks, [reliability(tick) for tick in ticks])
     ax.set_xlim(edges[0], edges[-1])
-    return float(np.clip(threshold, edges[0], edges[-1])), float(np.max(heights))
 
 
 def _spaced(ticks: Floats, places: Floats, gap: float) -> Floats:

@@ -117,7 +117,8 @@ def _find_classes(columns: dict[str, Any], kinds: dict[str, str], truth: Classes
     names = truth.names.tolist()
     for name, column in columns.items():
         if kinds[name] != "label" and getattr(column, "ndim", 0) == 2:
-            # Positions alone tie such columns to classes, so nothing else may add one.
+            # Such columns are matched to the classes by position, so a class from any other source would
+            # shift them.
             return _classes_by_position(names, column.shape[1])
     if names and _only_true_classes(source, truth):
         return names

@@ -3,7 +3,7 @@
 from mes.cli.terminal import say_item
 from mes.metrics.results import Traits
 
-# Only what is known to need the papers is left out, so that no rule's promise or warning can be lost.
+# Only sentences that are known to be technical are hidden, so a rule's promise or warning is always shown.
 _LISTS_WEIGHTS = ("auto", "weighted_bayes")
 
 

@@ -91,7 +91,8 @@ def _curvature(values: Floats, shares: Floats, weight: Floats) -> Floats:
         part *= np.sqrt(share * weight[rows[block]])
         flat = part.reshape(count, -1)
         total += flat @ flat.T
-    # Features that add up to another leave it singular, and very heavy rows drown the prior in rounding.
+    # A little is added to the diagonal. Features that add up to another make the matrix singular, and with
+    # very heavy rows the prior is too small to prevent that.
     return total + np.diag(1e-11 * total.diagonal())
 
 

@@ -44,7 +44,7 @@ def test_it_never_proposes_a_column_that_gives_the_truth_away(cli, tmp_path, lea
 def test_models_that_grade_on_a_scale_stay_experts_beside_a_context(cli, tmp_path):
     """Each is one grade harsher for some kinds, so it says much of the truth and seldom equals it."""
     truth = RNG.integers(2, 7, 1200)
-    grades = {f"model_{at}": (truth - 1 - (KIND == at)).clip(2) for at in range(3)}
+    grades = {f"model_{at}": (truth - 1 - (at == KIND)).clip(2) for at in range(3)}
     write_csv("table.csv", {"truth": truth, **grades, "aspect": KINDS[KIND]})
     assert (
         "Recorded labels: 'model_0', 'model_1', 'model_2'" in cli("init", "work", "--from", "table.csv").prose
