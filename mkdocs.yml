@@ -29,6 +29,7 @@ nav:
       - Put a model to use:
           - Share a report: report.md
           - Embed and scale: embedding.md
+          - Serve over HTTP: serving.md
           - Export to ONNX: export.md
           - Monitor and update: monitoring.md
   - Reference:

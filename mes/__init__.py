@@ -9,6 +9,7 @@ from mes.decision import Decision
 from mes.engine.stream import Stream
 from mes.errors import MesError, MesWarning
 from mes.facade.engine import Engine
+from mes.inputs import InputColumn
 from mes.metrics.results import Estimate, Evaluation
 from mes.reject import CandidateRule, Rejector
 from mes.utils.rule import option
@@ -44,6 +45,7 @@ __all__ = [
     "Estimate",
     "Evaluation",
     "Guard",
+    "InputColumn",
     "MesError",
     "MesWarning",
     "Rejector",

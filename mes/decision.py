@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,6 +51,9 @@ class Decision(Columnar):
     """From `resolve`: the samples that the person has answered. Those are no longer rejected."""
     disputed: Bools | None = field(default=None, kw_only=True)
     """From `resolve`: the samples on which the person contradicts a confident panel, for a second look."""
+    expert_answers: list[dict[str, Any]] | None = field(default=None, kw_only=True, repr=False)
+    """From a `Stream`, on request: for each sample, what each expert that was asked said. That is a label,
+    a list of a label and its confidence, a mapping from class to value, or None."""
     _classes: Array = field(kw_only=True, repr=False)
     _experts: tuple[str, ...] = field(kw_only=True, repr=False)
 

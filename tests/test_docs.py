@@ -1,22 +1,28 @@
 """The manual's snippets run, its links lead somewhere, and it leaves nothing public out."""
 
+import json
 import re
 import runpy
+import shutil
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import jsonschema
 import pytest
 
+import mes
 from mes.spec.schema import schema
 from mes.spec.text import Document
+from tests.mes.serving.process import serving, until
 from tests.surface import MODULES, flags
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 MANUAL = sorted(DOCS.rglob("*.md"))
 PAGES = [ROOT / "README.md", *MANUAL, ROOT / "CONTRIBUTING.md"]
+SERVICE = "http://127.0.0.1:8000"  # in the manual; a test takes any free port
 
 
 def text(page):
@@ -96,20 +102,39 @@ def test_the_readmes_commands_give_the_readmes_output(cli):
 
 def test_the_tutorial_runs_and_prints_what_it_shows(cli, tmp_path):
     page, printed = ROOT / "docs/tutorial.md", ""
-    for line in "".join(snippets(page, "shell")).splitlines():
-        program, first, *arguments = line.split()
-        if program == "python":
-            subprocess.run([sys.executable, ROOT / "docs" / first, *arguments], cwd=tmp_path, check=True)
-        else:
-            result = cli(first, *arguments)
-            assert result.code == 0, result.err
-            printed += result.out + result.err
+    with ExitStack() as stack:
+        for line in "".join(snippets(page, "shell")).splitlines():
+            program, first, *arguments = line.split()
+            if first == "serve":
+                server = stack.enter_context(serving(tmp_path, *arguments[:-1]))
+            elif program == "python":
+                arguments = [server.url if word == SERVICE else word for word in arguments]
+                subprocess.run([sys.executable, ROOT / "docs" / first, *arguments], cwd=tmp_path, check=True)
+                printed += server.ask("/metrics").text if "callers" in arguments else ""
+            else:
+                result = cli(first, *arguments)
+                assert result.code == 0, result.err
+                printed += result.out + result.err
+        until(lambda: f"model {mes.model_id('model.mes')}, as model.mes has changed" in server.messages)
 
     def without_figures(words):  # another platform's arithmetic may tip a sample or two
         return re.sub(r"[\d.]*\d", "0", " ".join(words.split()))
 
     for shown in snippets(page, "text"):
         assert without_figures(shown) in without_figures(printed)
+
+
+@pytest.mark.skipif(not all(map(shutil.which, ("sh", "curl", "node"))), reason="it needs curl and Node")
+def test_the_clients_of_the_service_run(cli, tmp_path):
+    page = ROOT / "docs/serving.md"
+    (curl,), (shown,), (script,) = (snippets(page, kind) for kind in ("shell", "json", "js"))
+    assert cli("fit", ROOT / "configs/recorded.yaml", "-o", "model.mes").code == 0
+    with serving(tmp_path, "model.mes", "--audit", 0.05) as server:
+        (tmp_path / "client.mjs").write_text(script.replace(SERVICE, server.url))
+        direct = curl.replace(SERVICE, f"--noproxy '*' {server.url}")
+        reply = json.loads(subprocess.check_output(["sh", "-c", direct]))
+        assert subprocess.check_output(["node", "client.mjs"], text=True) == "to a person\n"
+    assert reply["decisions"] == [pytest.approx(json.loads(shown)["decisions"][0], abs=0.001)]
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.name)

@@ -1,5 +1,6 @@
 """Decoding one image file with Pillow."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,19 @@ def picture(path: Path) -> Any:
     if image.mode == "F":
         image = image.point(lambda value: value * (255 / WHITE))
     return image.convert("RGB")
+
+
+def glance(data: bytes) -> tuple[str, int]:
+    """The suffix that suits an image, and its number of pixels, without decoding it."""
+    pillow = _pillow()
+    try:
+        with pillow.Image.open(io.BytesIO(data), formats=_FORMATS) as file:
+            suffix = f".{file.format.lower()}"
+            return suffix if suffix in SUFFIXES else ".jpg", file.width * file.height  # MPO is a JPEG too
+    except pillow.Image.DecompressionBombError as error:
+        raise OSError("it has too many pixels") from error
+    except Exception as error:  # decoders raise errors of many types
+        raise OSError("it is no PNG, JPEG or other known image") from error
 
 
 def shape_of(path: Path | None) -> tuple[int, int, bool] | None:

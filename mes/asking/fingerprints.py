@@ -1,7 +1,7 @@
 """A number for each sample that is the same in any batch and in any process."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +39,12 @@ def hash_labels(column: Any) -> Hashes:
     values, codes = occurring(categories_of(column))
     hashes = [zlib.crc32(spelling(value).encode(errors="replace")) for value in values]
     return np.array([*hashes, 0], np.uint64)[codes]
+
+
+def by_ids(ids: Sequence[Any]) -> Fingerprints:
+    """For samples whose ids tell them apart, which is far quicker than hashing all that they hold."""
+    hashes = hash_labels(np.array(ids, object))
+    return Fingerprints(hashes, answers_only=False, ids=hashes)
 
 
 def hash_rows(columns: Iterable[Any], count: int) -> Hashes:

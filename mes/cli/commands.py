@@ -27,6 +27,11 @@ Trust = Annotated[bool, Option("--trust", help="Let a model or pickle file run t
 Jobs = Annotated[int, Option("--jobs", "-j", help="Processes for training; -1 is one a core.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
 Report = Annotated[Path | None, Option(metavar="FILE.html", help="Also write a report.")]
+AuditShare = Annotated[
+    float | None,
+    Option(metavar="SHARE", min=0, max=1, help="Mark this random share of the accepted for checking."),
+]
+Seed = Annotated[int, Option(min=0, help="With --audit: seeds the choice.")]
 Read = Annotated[
     list[str] | None,
     Option("--read", metavar="KEY=VALUE", help="Set a table option, such as encoding=cp1252."),
@@ -149,11 +154,8 @@ def predict(
     tables: Tables,
     output: Annotated[Path, Option("--output", "-o", help="A .csv, .csv.gz, .tsv or .parquet file.")],
     verbatim: Annotated[bool, Option("--verbatim", help="In CSV, write formula-like text as it is.")] = False,
-    audit: Annotated[
-        float | None,
-        Option(metavar="SHARE", min=0, max=1, help="Mark this random share of the accepted for checking."),
-    ] = None,
-    seed: Annotated[int, Option(min=0, help="With --audit: seeds the choice.")] = 0,
+    audit: AuditShare = None,
+    seed: Seed = 0,
     read: Read = None,
     as_json: Json = False,
     trust: Trust = False,
@@ -177,6 +179,38 @@ def predict(
         show_json({"path": str(output), **totals, **bill_facts(ensemble.bill())})
     else:
         show_written(output, totals)
+
+
+@app.command()
+def serve(
+    model: ModelPath,
+    host: Annotated[str, Option(help="Any address but loopback needs a token in MES_TOKEN.")] = "127.0.0.1",
+    port: Annotated[int, Option(min=0, max=65535, help="0 takes any free one.")] = 8000,
+    log: Annotated[Path | None, Option(metavar="FILE.jsonl", help="Append a line for each sample.")] = None,
+    audit: AuditShare = None,
+    seed: Seed = 0,
+    max_body: Annotated[int, Option(metavar="MIB", min=1, help="The size of a request.")] = 8,
+    max_samples: Annotated[int, Option(min=1, help="The samples in a request.")] = 10_000,
+    max_requests: Annotated[int, Option(min=1, help="The requests under way at a time.")] = 128,
+    insecure: Annotated[bool, Option("--insecure", help="Listen on any address without a token.")] = False,
+    trust: Trust = False,
+) -> None:
+    """Decide samples over HTTP. A new model in the file takes over by itself."""
+    from mes.cli.serve import serve
+    from mes.serving.limits import MIB, RequestLimits
+
+    limits = RequestLimits(max_body * MIB, max_samples, max_requests)
+    serve(
+        model,
+        host=host,
+        port=port,
+        insecure=insecure,
+        trust=trust,
+        log=log,
+        audit=audit,
+        seed=seed,
+        limits=limits,
+    )
 
 
 @app.command()

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from mes.asking.fingerprints import by_ids
 from mes.asking.source import AnswerSource, ArraySource
 from mes.decision import Decision
 from mes.engine import path
@@ -17,6 +18,7 @@ from mes.engine.record import Record
 from mes.engine.resolution import Reviewed
 from mes.engine.settings import ONLY_OPEN
 from mes.errors import MesError, OptionError, suggestion
+from mes.inputs import InputColumn, Kind, Omission
 from mes.metrics.results import Traits
 from mes.monitoring.marks import audit_marks, check_share
 from mes.validation.absence import telling_none_from_empty, with_absent
@@ -59,6 +61,25 @@ class Model:
         batch = Batch.of(source, y, groups, weight, reviewer)
         return batch if y is None else replace(batch, labels=with_absent(batch.labels, self.decider.matcher))
 
+    def inputs(self) -> list[InputColumn]:
+        """What it reads of a sample. A column with several uses comes several times."""
+        panel = self.decider.panel
+        kinds: dict[str, Kind] = {"label": "label", "confidence": "pair"}
+        omitted: Omission = "not_bought" if self.decider.cascade else "refused"
+        answers = [
+            InputColumn(name, "answer", kinds.get(kind, "by_class"), omitted, (name,))
+            for name, kind in zip(panel.names, panel.kinds, strict=True)
+        ]
+        return [*answers, *self._context_inputs(), InputColumn("reviewer", "reviewer", "label", "unknown")]
+
+    def _context_inputs(self) -> list[InputColumn]:
+        if (columns := self.decider.panel.context) is None:
+            return []
+        return [
+            InputColumn(name, "context", "number" if name in columns.numbers else "text")
+            for name in columns.names
+        ]
+
     def unlabelled(self, samples: Any, **beside: Any) -> Batch:
         """Samples with all that deciding them and watching their drift takes, and without any truth."""
         return self.batch(Told(samples, beside.pop("context", None)), **beside)
@@ -72,10 +93,12 @@ class Model:
         n_jobs: int | None = None,
         observer: Observer | None = None,
         looks: Looks | None = None,
+        ids: Sequence[Any] | None = None,
     ) -> Decision:
         """One decision a row, with a share `audit` of the accepted ones marked for checking.
 
-        Where the person's `looks` have an answer, the decision is the final one.
+        Where the person's `looks` have an answer, the decision is the final one. `ids` stand in for the
+        source's own, in drawing the marks.
         """
         if audit is not None:
             check_share(audit, seed)
@@ -84,7 +107,8 @@ class Model:
         if audit is None:
             return decision
         labels_only = not (self.decider.panel.soft_kinds or self.decider.is_open)
-        marks = audit_marks(source.fingerprints(np.arange(source.count)), audit, seed, labels_only)
+        known_by = source.fingerprints(np.arange(source.count)) if ids is None else by_ids(ids)
+        marks = audit_marks(known_by, audit, seed, labels_only)
         seen = decision.rejected if decision.reviewed is None else decision.rejected | decision.reviewed
         return replace(decision, audit=marks & ~seen)
 

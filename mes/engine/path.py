@@ -7,7 +7,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -115,7 +115,8 @@ def decide(
         threads = n_jobs if observer is None and _suits_threads(decider, source) else 1
         for_blocks(work_on_rest, source.count - step, step, threads)
     decider.panel.classes.flush_warnings()
-    return Decision(**columns, _classes=decider.panel.class_names, _experts=decider.panel.names)
+    fields: dict[str, Any] = columns
+    return Decision(**fields, _classes=decider.panel.class_names, _experts=decider.panel.names)
 
 
 def _suits_threads(decider: Decider, source: AnswerSource) -> bool:

@@ -1,11 +1,17 @@
 """Deciding batch after batch, with drift measured over them all."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
+from mes.arrays import Bools, Floats
+from mes.asking.cells import answers_by_row
+from mes.asking.hearing import Hearing
+from mes.classes import is_blank
 from mes.decision import Decision
 from mes.engine.drift import DriftMonitor
 from mes.engine.model import Model
+from mes.errors import MesError
 from mes.monitoring.marks import check_share
 
 
@@ -35,13 +41,27 @@ class Stream:
         if self._audit is not None:
             check_share(self._audit, self._seed)
 
-    def decide(self, samples: Any, **beside: Any) -> Decision:
+    def decide(
+        self,
+        samples: Any,
+        *,
+        ids: Sequence[Any] | None = None,
+        watch: bool = True,
+        answers: bool = False,
+        **beside: Any,
+    ) -> Decision:
         """Decide one batch as `mes predict` does, and add it to what `drift` compares.
 
         Parameters
         ----------
         samples : as for the model's `decide`
             Where they hold a reviewer's answers, the decisions are those of `resolve`.
+        ids : sequence, optional
+            One for each sample, by which to draw the audit marks. Give them if the samples hold none.
+        watch : bool
+            False keeps the batch out of `drift`, as suits samples that have come before.
+        answers : bool
+            Whether to fill in `Decision.expert_answers`.
         **beside
             What an `Engine` takes beside the outputs, such as `reviewer`.
 
@@ -49,11 +69,21 @@ class Stream:
         -------
         Decision
         """
-        batch = self._model.unlabelled(samples, **beside)
-        observer = self._monitor.observer(batch)
-        return self._model.decide(
-            batch.source, audit=self._audit, seed=self._seed, observer=observer, looks=batch.looks
+        batch, heard = self._model.unlabelled(samples, **beside), []
+        if ids is not None and (len(ids) != len(batch) or any(map(is_blank, ids))):
+            raise MesError(f"ids must have an id for each of the {len(batch)} samples. Give all, or none.")
+        watching = self._monitor.observer(batch) if watch else None
+
+        def observe(rows: slice, hearing: Hearing, reliability: Floats, rejected: Bools) -> None:
+            if watching:
+                watching(rows, hearing, reliability, rejected)
+            if answers:
+                heard.extend(answers_by_row(self._model.decider.panel, hearing.outputs))
+
+        decision = self._model.decide(
+            batch.source, audit=self._audit, seed=self._seed, observer=observe, looks=batch.looks, ids=ids
         )
+        return replace(decision, expert_answers=heard) if answers else decision
 
     def drift(self) -> list[str]:
         """How the samples so far differ from the fitting ones.

@@ -17,13 +17,17 @@ from mes.engine.model import Model
 from mes.engine.record import Record
 from mes.ensemble.descriptors import describer
 from mes.ensemble.guarding import Guarding
+from mes.ensemble.inputs import expert_inputs, role_inputs, unnamed_inputs, view_inputs
 from mes.ensemble.layout import Layout
+from mes.ensemble.logged_answers import ReplayingSource, holds_logged_answers
 from mes.ensemble.source import ExpertSource
 from mes.errors import MesError
 from mes.foreign import GUARDS, Guard
+from mes.inputs import InputColumn
 from mes.metrics.results import Traits
 from mes.samples import Samples
 from mes.spec.datasets import Dataset
+from mes.spec.keys import Data
 from mes.tables import read, with_saved_layout
 from mes.validation.absence import telling_none_from_empty
 
@@ -57,6 +61,8 @@ class EnsembleModel(Model):
         return self._source(self.read(samples), self.experts)
 
     def _source(self, samples: Samples, experts: dict[str, Expert]) -> ExpertSource:
+        if holds_logged_answers(samples):
+            return ReplayingSource(samples, experts, self.decider.panel, self.layout, self.guarding)
         return ExpertSource(samples, experts, self.decider.panel.classes, self.layout, self.guarding)
 
     def batch(
@@ -66,9 +72,18 @@ class EnsembleModel(Model):
         y = telling_none_from_empty(y, self.decider.matcher)
         return self.batch_of(Dataset.of(self.read(samples), self.layout.roles, y, groups, weight, reviewer))
 
+    def inputs(self) -> list[InputColumn]:
+        of_experts = expert_inputs(self.experts, self.layout, self.decider.cascade is not None)
+        of_guard = view_inputs(self.guard_view, self.layout) if self.guard_view else ()
+        of_layout = *role_inputs(self.layout), *unnamed_inputs(self.layout)
+        return [*of_layout, *of_experts, *self._context_inputs(), *of_guard]
+
     def unlabelled(self, samples: Any, **beside: Any) -> Batch:
-        roles = replace(self.layout.roles, label=None, weight=None)
-        return self.batch_of(Dataset.of(self.read(samples), roles, **beside))
+        return self.batch_of(Dataset.of(self.read(samples), self._roles_in_use, **beside))
+
+    @cached_property
+    def _roles_in_use(self) -> Data:
+        return replace(self.layout.roles, label=None, weight=None)
 
     def batch_of(self, rows: Dataset) -> Batch:
         experts, rows = self.experts, rows.with_absent(self.decider.matcher)

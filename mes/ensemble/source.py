@@ -53,9 +53,12 @@ class ExpertSource(AnswerSource):
         if self._answers is None:
             describing = self._guarding.describing if self._guarding else None
             experts, self._descriptors = keeping_descriptors(self._experts, describing)
-            columns = {name: own.answer(self.samples, name, self._classes) for name, own in experts.items()}
+            columns = {name: self._all_answers(name, own) for name, own in experts.items()}
             self._answers = Answers(columns, self.count, self.where)
         return self._answers
+
+    def _all_answers(self, name: str, expert: Expert) -> Any:
+        return expert.answer(self.samples, name, self._classes)
 
     def ask(self, expert: str, rows: Ints, never_silent: bool) -> Iterator[Reply]:
         own = self._experts[expert]

@@ -20,6 +20,7 @@ from mes.engine.settings import Settings
 from mes.engine.stream import Stream
 from mes.engine.updating import updated
 from mes.errors import MesError, suggestion
+from mes.inputs import InputColumn, each_once
 from mes.metrics.results import Estimate
 from mes.reject import Rejector
 
@@ -89,6 +90,10 @@ class Fitted(ABC, Generic[AnyModel]):
     def summary(self) -> dict[str, str]:
         """Each step's rule and what it learned, in words; promises and their assumptions included."""
         return self.model_.summary()
+
+    def inputs(self) -> list[InputColumn]:
+        """The columns that the model reads of a sample, each once. For an `Engine` they are its experts."""
+        return each_once(self.model_.inputs())
 
     def stream(self, *, audit: float | None = None, seed: int = 0, window: int | None = None) -> Stream:
         """Start to decide batch after batch, with drift measured over them all.

@@ -95,7 +95,14 @@ class Dataset:
 
     def with_absent(self, matcher: Matcher | None) -> Self:
         """With the labels that say by an empty cell that there is no such field spelt out."""
-        return replace(self, labels=with_absent(self.labels, matcher)) if self.has_truth else self
+        if not self.has_truth:
+            return self
+        labels = with_absent(self.labels, matcher)
+        if labels is not self.labels and isinstance(self.samples, Table) and self.label_column:
+            # A row that the joined file of labels lacks is one that nobody has checked.
+            is_listed = (self.labels.codes >= 0) | self.samples.has_cells(self.label_column)
+            labels = Categories(labels.values, np.where(is_listed, labels.codes, -1))
+        return replace(self, labels=labels)
 
     def where_label(self, row: int) -> str:
         """The place of a row's true label, which a join may have brought from another file."""

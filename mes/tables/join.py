@@ -39,12 +39,18 @@ def gather(data: pa.Table, origins: list[Origin], rows: Ints) -> tuple[pa.Table,
     return taken, moved
 
 
-def join(tables: Sequence[Table], id: str) -> Table:
-    """Every id of any table, in the order in which they first appear."""
+def join(tables: Sequence[Table], id: str, only_first: bool = False) -> Table:
+    """Every id of any table, in the order in which they first appear; or `only_first` table's."""
     keys = [table.find(id) for table in tables]
     ids = [_unique_ids(table, key) for table, key in zip(tables, keys, strict=True)]
     _check_common_ids(tables, ids, id)
     all_ids = pc.unique(pa.concat_arrays(ids))
+    if only_first and len(strangers := all_ids[len(ids[0]) :]):
+        warn(
+            f"{tables[0].origin} lacks {len(strangers):,} ids of the other tables, such as "
+            f"{listing(strangers[:3])}. Those rows are left out."
+        )
+        all_ids = ids[0]
     parts = [_aligned(table, own, all_ids) for table, own in zip(tables, ids, strict=True)]
     columns = [table.column(key) for table, key in zip(tables, keys, strict=True)]
     return _merge(tables, parts, keys, _id_column(columns, ids, all_ids))
@@ -63,7 +69,7 @@ def _check_common_ids(tables: Sequence[Table], ids: list[pa.Array], id: str) -> 
 def _aligned(table: Table, ids: pa.Array, all_ids: pa.Array) -> tuple[pa.Table, list[Origin]]:
     """A table's columns and origins with one row for each of `all_ids`."""
     rows = pc.index_in(all_ids, ids).fill_null(-1).to_numpy()
-    if absent := len(all_ids) - len(ids):
+    if absent := np.count_nonzero(rows < 0):
         warn(
             f"{table.origin} lacks {absent:,} of the {len(all_ids):,} ids, such as "
             f"{listing(all_ids.filter(pa.array(rows < 0))[:3])}. Its columns are empty in those rows."

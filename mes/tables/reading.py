@@ -11,6 +11,7 @@ from mes.errors import MesError, warn
 from mes.samples import folded
 from mes.tables import binaries, delimited, excel, images, jsonl, label_studio, mturk, parquet
 from mes.tables.alignment import check_order, could_be_id, with_one_label
+from mes.tables.decision_log import beside_log, is_log, read_logs
 from mes.tables.fillers import without_fillers
 from mes.tables.folders import Partition, partitions
 from mes.tables.join import STACKING, join, side_by_side
@@ -40,6 +41,8 @@ def read(sources: Sequence[Source], *, id: str | None = None, label: str | None 
     Neither `id` nor `label` need be in a lone table. Where one is, it proves which row is the header, and
     that a row of empty cells is no sample.
     """
+    if logs := [source for source in sources if is_log(source)]:
+        return _read_with_logs(logs, [source for source in sources if source not in logs], id, label)
     stacks = _stacks(sources)
     heads = named_apart([stack[0] for stack in stacks])
     tables = [
@@ -53,6 +56,16 @@ def read(sources: Sequence[Source], *, id: str | None = None, label: str | None 
         return side_by_side(tables)
     id = id or next((source.long["id"] for source in sources if source.long and "id" in source.long), None)
     return with_one_label(_join_by_row_order(tables) if id is None else join(tables, id), label)
+
+
+def _read_with_logs(logs: list[Source], others: list[Source], id: str | None, label: str | None) -> Table:
+    """The samples of decision logs, with what other tables say of them."""
+    log = read_logs(logs, id)
+    if not others:
+        return log
+    key = log.names[0]
+    beside = beside_log(log, read(others, id=key, label=label), key)
+    return join([log, beside], key, only_first=True)
 
 
 def _stacks(sources: Sequence[Source]) -> list[list[Source]]:
@@ -105,9 +118,9 @@ def stream(
     """What `read` gives, in batches of at most `rows`; a table without rows is one empty batch."""
     if rows < 1:
         raise MesError(f"a batch needs at least 1 row, not {rows}.")
-    if len(_stacks(sources)) == 1 and sources[0].long is None:
+    if len(_stacks(sources)) == 1 and sources[0].long is None and not any(map(is_log, sources)):
         tables = _prefetched(pieces(sources, id, label))
-    else:  # a join or a pivot needs all the rows
+    else:  # a join, a pivot or a log needs all the rows
         tables = iter([read(sources, id=id, label=label)])
     empty = True
     for table in tables:

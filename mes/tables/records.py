@@ -65,7 +65,7 @@ def _encoding(file: Source) -> str:
 
 
 def _records(source: Source, encoding: str) -> Records:
-    decoder = json.JSONDecoder(object_pairs_hook=_object, parse_constant=_constant)
+    decoder = strict_decoder()
     with read_errors(source.path, "JSON"), text(source.path, encoding) as file:
         line = 1 + sum(1 for _ in itertools.islice(file, source.skip or 0))
         head = file.read(4096)
@@ -76,6 +76,11 @@ def _records(source: Source, encoding: str) -> Records:
         else:
             lines = itertools.chain((head + file.readline()).removesuffix("\n").split("\n"), file)
             yield from _of_lines(enumerate(lines, line), source.path, decoder)
+
+
+def strict_decoder() -> json.JSONDecoder:
+    """One that refuses a repeated key, where Python's own would drop a value."""
+    return json.JSONDecoder(object_pairs_hook=_object, parse_constant=_constant)
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

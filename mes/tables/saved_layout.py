@@ -7,6 +7,7 @@ from collections.abc import Hashable, Sequence
 
 from mes.errors import MesError, suggestion, warn
 from mes.samples import folded
+from mes.tables.decision_log import is_log
 from mes.tables.folders import is_many, kind_of_folder, members
 from mes.tables.naming import folder_names, last_setting, same_name_groups
 from mes.tables.reading import pieces
@@ -22,6 +23,8 @@ def with_saved_layout(arguments: Sequence[str], known: Sequence[Source]) -> list
     never decides. Several files that stand for one source are stacked.
     """
     known = [source for source in known if not source.stack]
+    if any(map(is_log, beside := list(map(parse_argument, arguments)))):
+        return [_beside_a_log(source, known) for source in beside]
     named = {folded(qualifier(source)): source for source in reversed(known)}
     # Files of one name are called after their folders, which a model does not remember.
     given = [_parse(argument, {} if same_name_groups(known) else named) for argument in arguments]
@@ -36,6 +39,13 @@ def with_saved_layout(arguments: Sequence[str], known: Sequence[Source]) -> list
         for index, stack in enumerate(stacks)
         for place, source in enumerate(stack)
     ]
+
+
+def _beside_a_log(source: Source, known: Sequence[Source]) -> Source:
+    """The log stands for the model's tables, so a file of labels is one of those only if it is named so."""
+    named = (model for model in known if folded(qualifier(model)) == folded(qualifier(source)))
+    model = None if is_log(source) else next(named, None)
+    return _with_options_of(source, model) if model else source
 
 
 def parse_argument(argument: str) -> Source:

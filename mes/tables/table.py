@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mes.arrays import Floats, Ints
+from mes.arrays import Bools, Floats, Ints
 from mes.errors import MesError, listing
 from mes.samples import Categories, Samples, folded
 from mes.tables import cells
@@ -150,6 +150,10 @@ class Table(Samples):
     def origin_of(self, name: str) -> Origin:
         """The file that a column came from."""
         return self.origins[self.column_origins[name].origin]
+
+    def has_cells(self, name: str) -> Bools:
+        """The rows that a column's own file has, whether or not their cells are empty."""
+        return np.asarray(self.origin_of(name).lines > 0)
 
     def is_flat(self, name: str) -> bool:
         """Whether a column holds single values, and no lists or records."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import mes
 from tests.mes.life_cycle.world import COSTS, columns, outputs
+from tests.mes.serving.in_process import as_samples
 
 _ARGUMENTS = {"group": "groups", "weight": "sample_weight", "reviewer": "reviewer"}
 
@@ -38,6 +39,11 @@ class Facade:
     def _context(self, table):
         column = self.is_engine and self.roles.get("context")
         return {"context": {column: table[column]}} if column else {}
+
+    def as_sent(self, table):
+        """The samples as a caller of the service sends them."""
+        samples = as_samples(table)
+        return [own | {"a": [own["a"], own["a_sure"]]} for own in samples] if self.is_engine else samples
 
     def becoming(self, model):
         return replace(self, model=model)

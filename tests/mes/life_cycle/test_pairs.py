@@ -10,6 +10,7 @@ import mes
 from tests.mes.life_cycle.facades import facades
 from tests.mes.life_cycle.features import FEATURES, REFUSED
 from tests.mes.life_cycle.world import checked, period, some
+from tests.mes.serving.in_process import decide, nearly, served
 
 pytestmark = pytest.mark.filterwarnings("ignore::mes.MesWarning")
 
@@ -20,6 +21,7 @@ PAIRS = [
 ]
 FIELDS = ("label", "value", "rejected", "reason", "reliability", "candidates", "asked", "price", "needs")
 FITTING_ROWS, PERIOD_ROWS, SCORED_ROWS = 1500, 2000, 3000
+SERVED_ROWS = 20
 
 
 def assert_agree(one, other, rows=slice(None)):
@@ -86,6 +88,19 @@ class Life:
                 feature.holds(first.model, decision, table)
         return table, decision
 
+    def serve(self, table, decision):
+        """The service gives the same decisions, and an Ensemble reaches them again from the log."""
+        person = self.facades[0].roles.get("reviewer")
+        table = some({name: table[name] for name in table if name != person}, slice(SERVED_ROWS))
+        expected = list(map(nearly, decision.to_records()[:SERVED_ROWS]))
+        for facade in self.facades:
+            log = self.folder / f"{type(facade.model).__name__}.jsonl"
+            found = decide(served(facade.model, log), facade.as_sent(table), SERVED_ROWS - 1)
+            assert [own.pop("id") for own in found] == table["id"].tolist()
+            assert found == expected
+            if not facade.is_engine:
+                assert facade.model.decide(log).to_records() == expected
+
 
 @pytest.mark.parametrize("pair", [pair for pair in PAIRS if pair not in REFUSED], ids="+".join)
 def test_a_pair_keeps_its_word_through_its_life(pair, tmp_path, monkeypatch):
@@ -95,6 +110,7 @@ def test_a_pair_keeps_its_word_through_its_life(pair, tmp_path, monkeypatch):
     for operation in life.rng.permutation([Life.update, Life.retune, Life.reload]):
         operation(life)
         table, decision = life.check()
+    life.serve(table, decision)
 
     wrong = (decision.label != table["truth"]) & ~decision.rejected
     for facade in life.facades:

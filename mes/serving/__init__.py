@@ -1,0 +1,1 @@
+"""`mes serve`: a thin shell of HTTP over `load` and `decide`."""

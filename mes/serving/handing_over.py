@@ -1,0 +1,143 @@
+"""A request's samples in the form that a model takes, and the model's complaints as refusals."""
+
+import itertools
+import os
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from http import HTTPStatus
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mes.adapters.computed import ServiceFailed
+from mes.arrays import Array
+from mes.asking.cells import column_of
+from mes.errors import MesError, listing
+from mes.inputs import InputColumn
+from mes.serving.body import Sample, problem_of_cell
+from mes.serving.limits import Refusal, bad_input, place_of
+from mes.tables import Table
+from mes.tables.sparse_rows import table_of
+from mes.tables.table import Origin
+from mes.validation.answers import Where
+
+_MOST_OTHERS = 100
+_EXPERT_KINDS = {"label": "label", "pair": "confidence", "by_class": "posteriors"}
+_SAMPLE = re.compile(r"samples\[(\d+)\]|\brow (\d+)")
+
+
+@dataclass(frozen=True)
+class _Request(Origin):
+    """Its `folder` holds the request's images."""
+
+    def place(self, row: int) -> str:
+        return place_of(int(self.lines[row]) - 1)
+
+    def locate(self, row: int, cell: str) -> Path:
+        if self.folder is None or cell not in self._images:
+            raise MesError(
+                f"{self.place(row)}: a request cannot name a file. Send an image's bytes in base64."
+            )
+        return Path(self.folder, cell)
+
+    @cached_property
+    def _images(self) -> set[str]:
+        return set(os.listdir(self.folder))
+
+
+def as_table(
+    samples: Sequence[Sample], others: Sequence[Sample], inputs: Sequence[InputColumn], images: Path | None
+) -> Table:
+    """For a model that reads columns. `others` hold each sample's cells that it does not read."""
+    given = {name for sample in samples for name in sample}
+    for own in inputs:
+        if own.omitted == "asked" and own.name in given:
+            _require_in_all(samples, own.name)
+    names = [own.name for own in inputs if own.required or own.name in given]
+    if any(others) and any(own.role == "answer" for own in inputs):
+        # The model looks among them for voters and classes that are new since fitting.
+        spare = _plain_columns(others)
+        pairs = zip(samples, others, strict=True)
+        samples = [sample | {name: more.get(name) for name in spare} for sample, more in pairs]
+        names += spare
+    folder = None if images is None else str(images)
+    origin = _Request("the request", "request", np.arange(1, len(samples) + 1), folder=folder)
+    return table_of(samples, names, origin, is_sparse(inputs))
+
+
+def is_sparse(inputs: Sequence[InputColumn]) -> bool:
+    return any(own.omitted == "no_answer" for own in inputs)
+
+
+def _require_in_all(samples: Sequence[Sample], name: str) -> None:
+    for place, sample in enumerate(samples):
+        if name not in sample:
+            raise bad_input(
+                "it is missing, and other samples have it. Its expert is asked only about a request in which "
+                "none has, so send the two kinds apart.",
+                place,
+                name,
+            )
+
+
+def _plain_columns(others: Sequence[Sample]) -> list[str]:
+    """The first few of those that any table could have."""
+    names = itertools.islice(dict.fromkeys(name for cells in others for name in cells), _MOST_OTHERS)
+    printable = (name for name in names if name.isprintable())
+    return [name for name in printable if not any(problem_of_cell(cells.get(name)) for cells in others)]
+
+
+def as_outputs(
+    samples: Sequence[Sample], inputs: Sequence[InputColumn], classes: Array
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """For an `Engine`: the experts' outputs, and the arguments that go beside them."""
+    outputs: dict[str, Any] = {}
+    beside: dict[str, Any] = {}
+    for own in inputs:
+        cells = [sample.get(own.name) for sample in samples]
+        if own.role == "answer":
+            outputs[own.name] = column_of(cells, _EXPERT_KINDS[own.kind], classes, _places_in(own.name))
+        elif own.role == "context":
+            beside.setdefault("context", {})[own.name] = np.array(cells, object)
+        elif own.required or any(own.name in sample for sample in samples):
+            beside["reviewer"] = np.array(cells, object)
+    return outputs, beside
+
+
+def _places_in(column: str) -> Where:
+    return lambda row: f"{place_of(row)}, column {column!r}"
+
+
+def refusal_of(
+    error: MesError, samples: Sequence[Sample], inputs: Sequence[InputColumn], called: Collection[str]
+) -> Refusal:
+    """With the sample and the column that the message is about. A called expert's faults are its own."""
+    detail = str(error)
+    found = _SAMPLE.search(detail)
+    place = int(found[1] or found[2]) if found else None
+    experts = {name for own in inputs for name in own.experts}
+    expert = next((name for name in experts if detail.startswith(f"expert {name!r}")), None)
+    read = [own for own in inputs if expert in own.experts and any(own.name in sample for sample in samples)]
+    answers = [own.name for own in read if own.role == "answer"]
+    has_failed = detail.startswith(f"expert {expert!r} failed")
+    if isinstance(error, ServiceFailed) or (expert in called and (has_failed or not answers)):
+        return Refusal(HTTPStatus.BAD_GATEWAY, detail, place)
+
+    column = next((own.name for own in inputs if f"column {own.name!r}" in detail), None)
+    if column is None and answers:
+        column = answers[0]
+        detail += f" Its answers are read from {listing(answers, 3)}."
+    elif column is None and "reviewer" in detail:
+        column = next((own.name for own in inputs if own.role == "reviewer"), None)
+    elif has_failed and (empty := _first_empty_cell(samples, read)):
+        place, column = empty
+        detail += f" It got an empty cell at {_places_in(column)(place)}."
+    return Refusal(HTTPStatus.UNPROCESSABLE_ENTITY, detail, place, column)
+
+
+def _first_empty_cell(samples: Sequence[Sample], read: Sequence[InputColumn]) -> tuple[int, str] | None:
+    cells = ((place, own.name) for place in range(len(samples)) for own in read)
+    return next(((place, name) for place, name in cells if samples[place].get(name) in (None, "")), None)
