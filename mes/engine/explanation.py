@@ -10,9 +10,11 @@ from mes.asking.source import AnswerSource
 from mes.beliefs.expert_calibration import calibrated, own_answers
 from mes.combine.base import Combiner
 from mes.combine.borda import Borda
+from mes.combine.context import InContext
 from mes.combine.fixed import Max, Mean, Median, Min
 from mes.combine.majority import Majority
 from mes.combine.weighted_vote import WeightedVote
+from mes.context import Context
 from mes.decision import REASONS
 from mes.engine.decider import Decider
 from mes.engine.path import Decided, answered_parts
@@ -63,6 +65,7 @@ def _explained(decider: Decider, decided: Decided) -> list[Explanation]:
     reliability = psi(decider.rejector.score(belief))
     thresholds = _thresholds(decider, belief)
     looks = _worth_of_looks(decider, belief)
+    kinds = _worth_of_context(decider, outputs, belief, label, second)
     is_cheapest = decider.cheapest & (label != belief.winner)
 
     def of_row(row: int) -> Explanation:
@@ -77,7 +80,7 @@ def _explained(decider: Decider, decided: Decided) -> list[Explanation]:
             unit="support" if isinstance(decider.combiner, _NOT_PRODUCTS) else "log odds",
             sentence="",
         )
-        return replace(told, sentence=_sentence(told, is_cheapest[row]) + looks[row])
+        return replace(told, sentence=_sentence(told, is_cheapest[row]) + kinds[row] + looks[row])
 
     return [of_row(row) for row in range(len(label))]
 
@@ -135,6 +138,21 @@ def _weights(combiner: Combiner, outputs: Outputs, first: Ints, second: Ints) ->
         without = replace(replace(outputs, open=None).asking(others), open=outputs.open)
         weights[expert] = np.where(asked[expert], whole - lead(without), 0.0)
     return weights
+
+
+def _worth_of_context(
+    decider: Decider, outputs: Outputs, belief: Belief, first: Ints, second: Ints
+) -> list[str]:
+    """For each row, a sentence on how much of the label's lead is owed to its kind; else nothing."""
+    if not (outputs.context and isinstance(decider.combiner, InContext) and decider.combiner.steps_.is_used):
+        return [""] * len(outputs)
+    rows = np.arange(len(outputs))
+    usual = decider.believe(outputs.given(Context.empty(outputs.context.columns, len(rows))))
+    change = belief.support - usual.support
+    return [
+        f" Its context counts {abs(owed):.2f} in log odds {'for' if owed >= 0 else 'against'} the label."
+        for owed in change[first, rows] - change[second, rows]
+    ]
 
 
 def _worth_of_looks(decider: Decider, belief: Belief) -> list[str]:

@@ -12,12 +12,13 @@ from mes.errors import MesError, listing
 from mes.samples import Categories, Samples
 from mes.validation.answers import as_array, by_position, column_keys, cut
 
+_LARGEST = 1e100  # so that squares stay finite
 _FEW_CODES = 12  # whole numbers that are taken for categories alone
 _ROWS_A_CODE = 10  # with fewer, more whole numbers are not taken for categories too
 
 
 class GivenColumns(Samples):
-    """A data frame, a mapping of columns, or an array. A column of vectors is one column for each entry."""
+    """A data frame, a mapping of columns, records or an array. Each entry of a vector is one column."""
 
     origin = "context"
 
@@ -26,8 +27,15 @@ class GivenColumns(Samples):
 
     @classmethod
     def of(cls, given: Any, count: int) -> Self:
+        if isinstance(given, list) and given and all(isinstance(record, Mapping) for record in given):
+            keys = dict.fromkeys(key for record in given for key in record)
+            given = {key: [record.get(key) for record in given] for key in keys}
         is_table = isinstance(given, Mapping) or hasattr(given, "columns")
         named = {str(key): given[key] for key in column_keys(given)} if is_table else {"context": given}
+        if isinstance(given, str) or not named:
+            raise MesError(
+                "context holds no column. Give the columns themselves, as in {'language': values}."
+            )
         columns = {}
         for name, values in named.items():
             column = _as_column(values)
@@ -132,7 +140,7 @@ def read_context(samples: Samples | None, columns: ContextColumns) -> Context:
         numbers = np.array(
             samples.numbers([samples.find(name) for name in columns.numbers]).T, float, order="C"
         )
-    numbers[~np.isfinite(numbers)] = np.nan
+    numbers = np.where(np.isfinite(numbers), numbers.clip(-_LARGEST, _LARGEST), np.nan)
     return Context(columns, [own.values for own in texts], codes, numbers)
 
 

@@ -8,11 +8,13 @@ from mes.outputs import Outputs
 
 
 def is_auto(combiner: Combiner) -> bool:
-    return type(combiner) in (Auto, OpenAuto)
+    return type(combiner) in (Auto, OpenAuto, InContext)
 
 
 def for_context(combiner: Combiner, outputs: Outputs) -> Combiner:
     """The rule that stands for `combiner` on rows like these. Only `auto` reads a context."""
+    if isinstance(combiner, InContext):  # another model's `combiner_`
+        combiner = combiner.plain
     return InContext(plain=combiner) if outputs.context and is_auto(combiner) else combiner
 
 

@@ -1,5 +1,7 @@
 """What `auto` learns from the context, against an oracle that knows each kind's law."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -49,6 +51,7 @@ def in_words(kind, rng):
 FORMS = {
     "category": lambda kind, rng: {"language": KINDS[kind]},
     "pandas category": lambda kind, rng: pd.DataFrame({"language": pd.Categorical(KINDS[kind])}),
+    "records": lambda kind, rng: [{"language": own} for own in KINDS[kind]],
     "code": lambda kind, rng: kind * 7,
     "number": lambda kind, rng: {"size": np.exp(3 * kind + 0.5 * rng.normal(size=len(kind)))},
     "free text": lambda kind, rng: {"text": in_words(kind, rng)},
@@ -110,6 +113,21 @@ def test_the_table_holds_what_the_path_works_out(told):
     assert [one.rejected for one in told.explain(new, context=context)] == decision.rejected.tolist()
 
 
+def test_explain_says_what_the_kind_counts_for(told):
+    """The first expert is the one to trust in German, and the second in English."""
+    german, english = told.explain([[0, 1, None], [0, 1, None]], context={"language": ["de", "en"]})
+    assert (german.label, english.label) == (0, 1)
+    for one in (german, english):
+        owed = float(re.search(r"context counts (\S+) in log odds for the label", one.sentence)[1])
+        assert owed == pytest.approx(np.log(0.95 * 0.25 / (0.025 * 0.5)), abs=1)
+
+
+def test_a_fitted_combiner_can_be_given_to_another_model(told):
+    labels, y, *_ = world(300, 1)
+    again = engine(combiner=told.combiner_).fit(labels, y)
+    assert again.summary() == engine().fit(labels, y).summary()
+
+
 def test_a_missing_or_broken_column_is_an_error(told):
     new, y, kind, _ = world(200, 1)
     with pytest.raises(mes.MesError, match="fitted with the context 'language', and no `context` is given"):
@@ -120,6 +138,8 @@ def test_a_missing_or_broken_column_is_an_error(told):
         told.decide(new, context={"language": KINDS})
     with pytest.raises(mes.MesError, match="fitted without a context"):
         engine().fit(new, y).decide(new, context={"language": KINDS[kind]})
+    with pytest.raises(mes.MesError, match="Give the columns themselves"):
+        engine().fit(new, y, context="language")
     sized = engine().fit(new, y, context={"size": kind + 0.5})
     with pytest.raises(mes.MesError, match="context column 'size', row 1: 'big' is no number"):
         sized.decide(new[:2], context={"size": [1.5, "big"]})
