@@ -77,7 +77,7 @@ def test_a_step_that_cannot_be_saved_is_found_before_fitting_buys(cli, project, 
 
 
 def test_where_nothing_is_bought_such_a_step_gets_a_warning_as_the_spec_can_be_evaluated(cli, project):
-    project("column: v", LINEAR % "paid_parts:encoder")
+    project("callable: 'paid_parts:ask'", LINEAR % "paid_parts:encoder")
     result = cli("check", "s.yaml")
     assert (result.code, "experts.linear: cannot save" in result.err) == (0, True)
 

@@ -199,11 +199,12 @@ def test_the_promises_hold():
 def stops_on_noise(monkeypatch):
     """The mean loss at which the reject rule's rows end, where every loss is noise around 1."""
     rng, seen = np.random.default_rng(0), []
-    summary, cross_fitted = learning._summary, learning._cross_fitted
+    summaries, cross_fitted = learning._StageSummaries.of, learning._cross_fitted
 
     def noise(*given):
-        features, losses, *rest = summary(*given)
-        return np.vstack([features, rng.standard_normal((100, len(losses)))]), rng.random(300) * 2, *rest
+        real = summaries(*given)
+        features = [np.vstack([own, rng.standard_normal((100, 300))]) for own in real.features]
+        return real._replace(features=features, losses=rng.random(real.losses.shape) * 2)
 
     def watched(problem, choice, data):
         ends = cross_fitted(problem, choice, data)
@@ -211,7 +212,7 @@ def stops_on_noise(monkeypatch):
         return ends
 
     with monkeypatch.context() as patch:
-        patch.setattr(learning, "_summary", noise)
+        patch.setattr(learning._StageSummaries, "of", noise)
         patch.setattr("mes.cascade.policy.Policy.next_stage", lambda *_: -1)  # such a policy cannot be run
         patch.setattr(learning, "_cross_fitted", watched)
         cascade(prices=dict.fromkeys(SKILLS, 0.001)).fit(*world(300, 0, "labels"))
