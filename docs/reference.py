@@ -10,6 +10,8 @@ from mes.adapters.chat.settings import ChatSettings
 from mes.adapters.computed import Computed
 from mes.calling.options import CallOptions
 from mes.costs import Costs
+from mes.documents.costs import DocumentCosts, FieldCosts
+from mes.documents.schema import FIELDS_DOC
 from mes.spec.keys import Data, Spec
 from mes.spec.schema import REGISTRIES
 from mes.utils.rule import declared, describe
@@ -49,6 +51,10 @@ def page():
         table(Data),
         "\n## `costs`\n",
         table(Costs),
+        f"\n## `fields`\n\n{FIELDS_DOC} See [Documents](documents.md).\n\n{purpose(DocumentCosts)}\n",
+        table(DocumentCosts),
+        f"\n{purpose(FieldCosts)}\n",
+        table(FieldCosts),
     ]
     parts += ["\n## `experts`\n\nEvery expert takes these keys.\n", table(Expert)]
     parts += [

@@ -12,11 +12,13 @@ from mes.facade.engine import Engine
 from mes.inputs import InputColumn
 from mes.metrics.results import Estimate, Evaluation
 from mes.reject import CandidateRule, Rejector
+from mes.spec.kinds import KINDS as _KINDS
 from mes.utils.rule import option
 
 if TYPE_CHECKING:
     from mes.classifier import EnsembleClassifier, excess_cost_scorer
     from mes.comparison import Comparison, compare
+    from mes.documents import DocumentEnsemble
     from mes.ensemble import Ensemble, load
     from mes.foreign import Guard
     from mes.store.archive import model_id
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 # These bring in pyarrow or scikit-learn, which a program that only needs an Engine should not wait for.
 _LAZY = {
     "Comparison": "mes.comparison",
+    "DocumentEnsemble": "mes.documents",
     "Ensemble": "mes.ensemble",
     "EnsembleClassifier": "mes.classifier",
     "Guard": "mes.foreign",
@@ -32,6 +35,7 @@ _LAZY = {
     "load": "mes.ensemble",
     "model_id": "mes.store.archive",
 }
+_KINDS["fields"] = "mes.documents:DocumentEnsemble"
 
 __all__ = [
     "CandidateRule",
@@ -39,6 +43,7 @@ __all__ = [
     "Comparison",
     "Costs",
     "Decision",
+    "DocumentEnsemble",
     "Engine",
     "Ensemble",
     "EnsembleClassifier",

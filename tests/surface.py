@@ -18,6 +18,9 @@ from mes.calling.bill import Bill
 from mes.cli import app
 from mes.comparison.results import Entry, Standing
 from mes.decision import REASONS
+from mes.documents import DocumentDecision, DocumentEvaluation
+from mes.documents.costs import DocumentCosts, FieldCosts
+from mes.documents.explanation import DocumentExplanation
 from mes.foreign import Lesson, Seen
 from mes.metrics.results import Details
 from mes.outputs import Labelled, Outputs
@@ -30,6 +33,7 @@ from mes.utils.rule import declared
 
 PINNED = Path(__file__).with_name("surface.txt")
 MODULES = (mes, mes.report, mes.export, experts)
+DOCUMENTS = (DocumentDecision, DocumentEvaluation, DocumentExplanation)
 NAMED_IN_THE_DOCS = {
     mes.metrics.foreign: ("foreign_measures", "roc"),
     mes.foreign.generators: ("overlapped", "random_pixels", "rotated"),
@@ -76,13 +80,13 @@ def _python():
                 yield from _members(name, thing)
     yield from (f"Roc.{name}" for name in mes.metrics.foreign.Roc._fields)
     yield from (f"Bill.{name}" for name in Bill._fields)
-    for kind in (Details, Entry, Standing, Outputs, Labelled, Belief, Trial, Seen, Lesson):
+    for kind in (Details, Entry, Standing, Outputs, Labelled, Belief, Trial, Seen, Lesson, *DOCUMENTS):
         yield from (f"{kind.__name__}.{field.name}" for field in dataclasses.fields(kind))
 
 
 def _spec():
     kinds = {"spec": Spec, "data": Data, "table": Source, "costs": mes.Costs}
-    kinds |= {"chat": ChatSettings}
+    kinds |= {"chat": ChatSettings, "document costs": DocumentCosts, "field costs": FieldCosts}
     kinds |= {f"expert {key}": kind for key, kind in EXPERTS.items()}
     kinds |= {
         f"{registry.key} {name}": rule for registry in REGISTRIES for name, rule in registry.rules.items()

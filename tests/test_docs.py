@@ -13,7 +13,7 @@ import jsonschema
 import pytest
 
 import mes
-from mes.spec.schema import schema
+from mes.documents.schema import schema
 from mes.spec.text import Document
 from tests.mes.serving.process import serving, until
 from tests.surface import MODULES, flags
@@ -140,5 +140,8 @@ def test_the_clients_of_the_service_run(cli, tmp_path):
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.name)
 def test_each_example_runs(cli, path):
     result = cli("evaluate", path, "--json").json
+    if "fields" in result:
+        assert result["cost"] < 0.5 * min(result["cost_by_hand"], result["cost_unreviewed"])
+        return
     assert result["zero_reject_accuracy"] > max(result["experts"].values()) - 0.01
     assert result["recognition_rate"] > 0.6

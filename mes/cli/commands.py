@@ -77,12 +77,17 @@ def init(
 @app.command()
 def check(spec: SpecPath, as_json: Json = False, trust: Trust = False) -> None:
     """Validate a spec and its data, and show how they are read."""
+    from mes.cli import documents
+    from mes.cli.models import read_spec
     from mes.cli.show.bill import bill_facts, show_bill
     from mes.cli.show.check import show_check
-    from mes.ensemble import Ensemble
+    from mes.documents import DocumentEnsemble
     from mes.ensemble.checking import check
 
-    facts = check(Ensemble.from_yaml(spec, trust=trust).recipe)
+    if isinstance(ensemble := read_spec(spec, trust), DocumentEnsemble):
+        documents.check(ensemble, as_json)
+        return
+    facts = check(ensemble.recipe)
     show_bill(bills := facts.pop("bill"))
     (show_json if as_json else show_check)(facts | bill_facts(bills))
 
@@ -124,6 +129,10 @@ def retune(
     drop: Annotated[
         list[str] | None, Option(metavar="EXPERT", help="Do without it; may be repeated.")
     ] = None,
+    field: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Of a document: change this field alone; may be repeated."),
+    ] = None,
     details: Details = False,
     as_json: Json = False,
     trust: Trust = False,
@@ -144,7 +153,10 @@ def retune(
     }
     changes = {key: setting(key, text) for key, text in given.items() if text is not None}
     check_destination(output)  # the model itself may be replaced: retuning loses nothing
-    retuned = load_ensemble(model, trust).retune(**changes, prices=prices_from(price), drop=drop or ())
+    changes |= {"prices": prices_from(price), "drop": drop or ()}
+    retuned = load_ensemble(model, trust).retune(
+        **({"fields": dict.fromkeys(field, changes)} if field else changes)
+    )
     save_and_show(retuned, output, as_json, details)
 
 
@@ -235,11 +247,13 @@ def evaluate(
     scheduler: Scheduler = None,
 ) -> None:
     """Score a spec or a model, and say what to do next. Without true labels, estimate the error rate."""
+    from mes.cli import documents
     from mes.cli.cluster import training_on
     from mes.cli.evaluate import score_tables
     from mes.cli.models import fit_spec, load_ensemble
     from mes.cli.show.bill import show_bill
     from mes.cli.show.evaluation import show_evaluation
+    from mes.documents import DocumentEnsemble
     from mes.presentation.instructions import Subject
     from mes.store.archive import looks_like_model
     from mes.tables.saved_layout import parse_argument
@@ -253,6 +267,9 @@ def evaluate(
     else:
         with training_on(scheduler):
             ensemble = fit_spec(subject, report, trust, jobs, to_score=not tables)
+    if isinstance(ensemble, DocumentEnsemble):
+        documents.evaluate(ensemble, tables or [], foreign or [], read, by, report, as_json, details)
+        return
     result = score_tables(ensemble, tables or [], foreign or [], read, by)
     show_bill(ensemble.bill())
     label = ensemble.model_.layout.roles.label
@@ -282,13 +299,18 @@ def update(
     from mes.cli.arguments import named_sources
     from mes.cli.models import load_ensemble, save_and_show
     from mes.cli.reading import whole_table, with_truth
+    from mes.documents import DocumentEnsemble
 
     ensemble = load_ensemble(model, trust)
     sources = named_sources(tables, ensemble.model_.layout.sources, read)
     if not overwrite and output.exists() and output.samefile(model):
         raise MesError(f"{output} is the old model. Name another file, or pass --overwrite to replace it.")
     check_destination(output, [source.path for source in sources])
-    period = with_truth(ensemble.model_, whole_table(ensemble.model_, sources))
+    table = whole_table(ensemble.model_, sources)
+    if isinstance(ensemble, DocumentEnsemble):
+        save_and_show(ensemble.update(table), output, as_json, details)
+        return
+    period = with_truth(ensemble.model_, table)
     # Labels that are read from their column are known by their own file and line.
     labels = None if ensemble.model_.layout.roles.label else period.labels
     save_and_show(ensemble.update(period.samples, labels), output, as_json, details)
@@ -308,14 +330,18 @@ def explain(
     from mes.cli.models import load_ensemble
     from mes.cli.reading import find_sample
     from mes.cli.show.bill import show_bill
+    from mes.cli.show.documents import show_document
     from mes.cli.show.explanation import show_explanation
+    from mes.documents.explanation import DocumentExplanation
 
     ensemble = load_ensemble(model, trust)
     sources = named_sources(tables, ensemble.model_.layout.sources, read)
-    (told,) = ensemble.explain(find_sample(ensemble.model_, sources, id))
+    told = ensemble.explain(find_sample(ensemble.model_, sources, id))[0]
     show_bill(ensemble.bill())
     if as_json:
         show_json({"id": id, **told.to_dict()})
+    elif isinstance(told, DocumentExplanation):
+        show_document(told)
     else:
         show_explanation(told)
 
@@ -342,11 +368,13 @@ def compare(
     from mes.cli.models import fit_spec
     from mes.cli.show.bill import show_bill
     from mes.cli.show.comparison import show_comparison
+    from mes.ensemble import Ensemble
 
     sweep = [setting("costs", text) for text in costs or ()]
     rules = [setting("combiner", text) for text in combiner or ()]
     with training_on(scheduler):
-        ensemble = fit_spec(spec, report, trust, jobs)
+        ensemble = fit_spec(spec, report, trust, jobs, to_compare=True)
+        assert isinstance(ensemble, Ensemble)
         result = comparison.compare(ensemble, combiners=rules, costs=sweep)
     show_bill(ensemble.bill())
     if report is not None:
@@ -385,6 +413,6 @@ def export(
 @app.command()
 def schema() -> None:
     """Print the JSON Schema of a spec, for editors."""
-    from mes.spec.schema import schema as build
+    from mes.documents.schema import schema as build
 
     show_json(build())

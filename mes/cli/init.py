@@ -9,13 +9,15 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from mes.cli.models import read_spec
 from mes.cli.terminal import say_item, say_verbatim
-from mes.ensemble import Ensemble
+from mes.documents import DocumentEnsemble, checking
+from mes.documents.guess import guess_fields
+from mes.documents.schema import schema
 from mes.ensemble.checking import check, screen_context
 from mes.errors import MesError
 from mes.spec.guess import context, guess_spec
 from mes.spec.guess.draft import Draft
-from mes.spec.schema import schema
 from mes.spec.writing import to_yaml
 from mes.system.files import atomic, refuse_overlap
 from mes.tables import Source
@@ -25,6 +27,10 @@ _HEADER = f"# yaml-language-server: $schema={_SCHEMA}\n"
 _COSTS = """\
 # What a right answer gains, and what a reject and an error cost. Put your own here.
 costs: {correct: 1, reject: 3, error: 18}
+"""
+_DOCUMENT_COSTS = """\
+# What it costs to open a document, to review each field, and to accept any wrong one. Put your own here.
+costs: {document: 2, reject: 0.5, error: 20}
 """
 _NO_COSTS = """\
 # Without true labels nothing says when a reject pays. To reject where the experts are split, add:
@@ -42,12 +48,16 @@ def write_starter(folder: Path, sources: Sequence[Source], label: str | None, id
         raise MesError("--label and --id name columns of a table. Give the table with --from.")
     for output in (spec, folder / _SCHEMA):
         refuse_overlap(output, (source.path for source in sources))
-    draft = guess_spec(sources, label, id) if sources else None
+    draft = _guess(sources, label, id) if sources else None
     _write(spec, draft)
     for note in [*draft.notes, *draft.unused()] if draft else ():
         say_item(note, marker="")
     step = f"fit {spec} -o model.mes" if draft and "test_size" not in draft.data else f"evaluate {spec}"
     say_verbatim(f"Wrote {spec}. Next: mes {step}")
+
+
+def _guess(sources: Sequence[Source], label: str | None, id: str | None) -> Draft:
+    return (guess_fields(sources, id) if label is None else None) or guess_spec(sources, label, id)
 
 
 def _write(spec: Path, draft: Draft | None) -> None:
@@ -86,9 +96,8 @@ def _text(draft: Draft, folder: Path) -> str:
     tables = [_entry(source, folder) for source in draft.sources]
     data = {"train": tables if len(tables) > 1 else tables[0], **draft.data}
     is_plain_vote = "label" not in data and draft.rules["combiner"] != "dawid_skene"
-    return to_yaml({"data": data, "experts": draft.experts, **draft.rules}) + (
-        _NO_COSTS if is_plain_vote else _COSTS
-    )
+    costs = _DOCUMENT_COSTS if "fields" in draft.rules else _NO_COSTS if is_plain_vote else _COSTS
+    return to_yaml({"data": data, "experts": draft.experts, **draft.rules}) + costs
 
 
 def _entry(source: Source, folder: Path) -> Any:
@@ -122,9 +131,10 @@ def _check(trial: Path, draft: Draft) -> dict[str, Any]:
     """What `mes check` finds."""
     try:
         with warnings.catch_warnings(action="ignore"):  # those on the tables have been shown
-            facts = check(Ensemble.from_yaml(trial).recipe)
+            made = read_spec(trial, trust=False, jobs=1)
+            facts = checking.check(made.plan()) if isinstance(made, DocumentEnsemble) else check(made.recipe)
             if len(draft.table) < _FEW_ROWS:
-                Ensemble.from_yaml(trial, n_jobs=1).fit()
+                made.fit()
     except MesError as error:
         cause = str(error).partition(": ")[2] if str(error).startswith(str(trial)) else str(error)
         roles = ", ".join(f"{role} {draft.data[role]!r}" for role in ("label", "id") if role in draft.data)

@@ -2,25 +2,45 @@
 
 from pathlib import Path
 
+from mes.cli import documents
 from mes.cli.output_paths import check_destination, spec_inputs
 from mes.cli.show.bill import bill_facts, show_bill
 from mes.cli.show.model import show_model
 from mes.cli.terminal import say, show_json
+from mes.comparison import NO_COMPARISON
+from mes.documents import DocumentEnsemble
 from mes.ensemble import Ensemble, load
 from mes.ensemble.checking import check_before_buying
 from mes.errors import MesError, listing
 
+AnyEnsemble = Ensemble | DocumentEnsemble
 
-def load_ensemble(path: Path, trust: bool) -> Ensemble:
-    if not isinstance(model := load(path, trust=trust), Ensemble):
+
+def read_spec(spec: Path, trust: bool, jobs: int | None = None) -> AnyEnsemble:
+    return Ensemble.from_yaml(spec, trust=trust, n_jobs=jobs)
+
+
+def load_ensemble(path: Path, trust: bool) -> AnyEnsemble:
+    if not isinstance(model := load(path, trust=trust), AnyEnsemble):
         raise MesError(f"{path} holds an Engine, which knows of no table. Use it from Python, or fit a spec.")
     return model
 
 
 def fit_spec(
-    spec: Path, output: Path | None, trust: bool, jobs: int, to_score: bool = False, to_save: bool = False
-) -> Ensemble:
-    ensemble = Ensemble.from_yaml(spec, trust=trust, n_jobs=jobs)
+    spec: Path,
+    output: Path | None,
+    trust: bool,
+    jobs: int,
+    to_score: bool = False,
+    to_save: bool = False,
+    to_compare: bool = False,
+) -> AnyEnsemble:
+    ensemble = read_spec(spec, trust, jobs)
+    if isinstance(ensemble, DocumentEnsemble):
+        if to_compare:
+            raise MesError(NO_COMPARISON)
+        documents.check_before_fitting(ensemble, spec, output, to_score)
+        return ensemble.fit()
     check_destination(output, spec_inputs(spec, ensemble))
     if to_score and not ensemble.recipe.tables.has_test():
         ensemble.recipe.test_rows()  # says what is missing, before any training
@@ -29,10 +49,12 @@ def fit_spec(
     return ensemble.fit()
 
 
-def save_and_show(ensemble: Ensemble, output: Path, as_json: bool, details: bool) -> None:
+def save_and_show(ensemble: AnyEnsemble, output: Path, as_json: bool, details: bool) -> None:
     show_bill(ensemble.bill())
     ensemble.save(output)
-    if as_json:
+    if isinstance(ensemble, DocumentEnsemble):
+        documents.show_saved(ensemble, output, as_json, details)
+    elif as_json:
         facts = {"path": str(output), "classes": ensemble.classes_.tolist(), "experts": ensemble.experts_}
         show_json(
             facts

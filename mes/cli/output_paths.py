@@ -24,8 +24,11 @@ def check_destination(path: Path | None, inputs: Iterable[str | Path] = ()) -> N
 
 def spec_inputs(spec: Path, ensemble: Any) -> list[str | Path]:
     """The spec, its tables, and the files that its experts name."""
-    named = (spec.parent / name for name in _file_names(ensemble.experts))
-    return [spec, *ensemble.recipe.tables.paths(), *filter(os.path.isfile, named)]
+    return [spec, *ensemble.recipe.tables.paths(), *named_files(spec, ensemble.experts)]
+
+
+def named_files(spec: Path, experts: Mapping[str, Any]) -> list[Path]:
+    return list(filter(os.path.isfile, (spec.parent / name for name in _file_names(experts))))
 
 
 def _file_names(experts: Mapping[str, Any]) -> Iterator[str]:

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 from mes.calling.bill import Bill
 from mes.cli.cluster import map_in_order
-from mes.cli.reading import batches, image_column
+from mes.cli.reading import TableModel, batches, image_column
 from mes.columns import columns_of, id_heading
 from mes.decision import MARKS
+from mes.documents.model import DocumentModel
+from mes.documents.stream import DocumentMonitor, DocumentStream
 from mes.engine.drift import DriftMonitor
 from mes.engine.stream import Stream
-from mes.ensemble.model import EnsembleModel, meters_of
+from mes.ensemble.model import meters_of
 from mes.errors import MesError, warn
 from mes.system.progress import track
 from mes.tables import Source, Table, Writer, partitions
@@ -26,7 +28,16 @@ class Audit(NamedTuple):
     seed: int
 
 
-def decisions(model: EnsembleModel, table: Table, stream: Stream) -> Columns:
+def _stream(model: TableModel, audit: Audit) -> tuple[Stream | DocumentStream, Any]:
+    """The model at work, and the monitor that watches it."""
+    if isinstance(model, DocumentModel):
+        of_fields = DocumentMonitor(model)
+        return DocumentStream(model, *audit, of_fields), of_fields
+    monitor = DriftMonitor(model.decider)
+    return Stream(model, *audit, monitor), monitor
+
+
+def decisions(model: TableModel, table: Table, stream: Stream | DocumentStream) -> Columns:
     """The output columns for one batch."""
     columns = columns_of(stream.decide(table))
     if (key := _id_name(model, table)) is None:
@@ -37,7 +48,7 @@ def decisions(model: EnsembleModel, table: Table, stream: Stream) -> Columns:
     return {id_heading(key, columns): table.column(found), **columns}
 
 
-def _id_name(model: EnsembleModel, table: Table) -> str | None:
+def _id_name(model: TableModel, table: Table) -> str | None:
     """The spec's id column. Where the table has none, an image is known by its path."""
     key = model.layout.roles.id
     if key is not None and table.lookup(key) is not None:
@@ -47,19 +58,16 @@ def _id_name(model: EnsembleModel, table: Table) -> str | None:
     return image_column(model) or key
 
 
-def _partition(
-    work: tuple[EnsembleModel, Audit], source: Source
-) -> tuple[list[Columns], DriftMonitor, dict[str, Bill]]:
+def _partition(work: tuple[TableModel, Audit], source: Source) -> tuple[list[Columns], Any, dict[str, Bill]]:
     """On a worker: the decisions, their drift, and what the worker has bought since it last told."""
     model, audit = work
-    monitor = DriftMonitor(model.decider)
-    stream = Stream(model, *audit, monitor)
+    stream, monitor = _stream(model, audit)
     done = [decisions(model, table, stream) for table in batches(model, [source])]
     return done, monitor, {name: meter.take() for name, meter in meters_of(model.experts).items()}
 
 
 def _on_cluster(
-    model: EnsembleModel, sources: Sequence[Source], address: str, monitor: DriftMonitor, audit: Audit
+    model: TableModel, sources: Sequence[Source], address: str, monitor: Any, audit: Audit
 ) -> Iterator[Columns]:
     if len(sources) > 1 or sources[0].long is not None:
         raise MesError("--scheduler maps over the files of one wide table. Join or pivot the tables first.")
@@ -79,7 +87,7 @@ def _on_cluster(
 
 
 def predict_tables(
-    model: EnsembleModel,
+    model: TableModel,
     sources: Sequence[Source],
     output: Path,
     verbatim: bool,
@@ -88,19 +96,18 @@ def predict_tables(
 ) -> dict[str, Any]:
     """Write the decisions; return how many there are and are rejects, and what a cascade paid and needs."""
     totals: dict[str, Any] = {"n": 0, "rejected": 0}
-    totals |= {"price": 0.0, "needs": Counter()} if model.decider.cascade else {}
+    totals |= {"price": 0.0, "needs": Counter()} if model.traits().cascade else {}
     totals |= {} if audit.share is None else {"audit": 0}
-    monitor = DriftMonitor(model.decider)
+    stream, monitor = _stream(model, audit)
     if scheduler:
         decided = _on_cluster(model, sources, scheduler, monitor, audit)
     else:
-        stream = Stream(model, *audit, monitor)
         decided = (decisions(model, table, stream) for table in batches(model, sources, "Deciding"))
     with Writer(output, verbatim=verbatim) as writer:
         for columns in decided:
             writer.write(columns)
             _count(columns, totals)
-    return totals | {"drift": monitor.result()["drift"]}
+    return totals | {"drift": stream.drift()}
 
 
 def _count(columns: Columns, totals: dict[str, Any]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mes.adapters.computed import Computed
 from mes.classes import spelling
+from mes.documents.model import DocumentModel
 from mes.ensemble.model import EnsembleModel
 from mes.errors import MesError, listing, warn
 from mes.samples import Samples, folded
@@ -15,15 +16,17 @@ from mes.spec.datasets import Dataset
 from mes.system.progress import track
 from mes.tables import Source, Table, count_rows, read, stream
 
+TableModel = EnsembleModel | DocumentModel
 
-def image_column(model: EnsembleModel) -> str | None:
+
+def image_column(model: TableModel) -> str | None:
     """The column of paths that the model's experts read, if there is just one."""
     views = (expert.view_ for expert in model.experts.values() if isinstance(expert, Computed))
     columns = {view.images["column"] for view in views if view.images}
     return columns.pop() if len(columns) == 1 else None
 
 
-def batches(model: EnsembleModel, sources: Sequence[Source], title: str | None = None) -> Iterator[Table]:
+def batches(model: TableModel, sources: Sequence[Source], title: str | None = None) -> Iterator[Table]:
     roles = model.layout.roles
     tables = stream(sources, id=roles.id, label=roles.label)
     for table in track(tables, title, count_rows(sources), len) if title else tables:
@@ -33,11 +36,11 @@ def batches(model: EnsembleModel, sources: Sequence[Source], title: str | None =
         yield table
 
 
-def whole_table(model: EnsembleModel, sources: Sequence[Source]) -> Table:
+def whole_table(model: TableModel, sources: Sequence[Source]) -> Table:
     return read(sources, id=model.layout.roles.id, label=model.layout.roles.label)
 
 
-def find_sample(model: EnsembleModel, sources: Sequence[Source], wanted: str) -> Table:
+def find_sample(model: TableModel, sources: Sequence[Source], wanted: str) -> Table:
     """The first row with this id; in a table without ids, the row of this number."""
     key, passed = model.layout.roles.id or image_column(model), 0
     for table in batches(model, sources):

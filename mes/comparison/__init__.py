@@ -11,6 +11,7 @@ from mes.combine.open_answers import OPEN_COMBINERS
 from mes.comparison.ranking import Ranking
 from mes.comparison.results import Comparison
 from mes.costs import Costs, as_costs
+from mes.documents import DocumentEnsemble
 from mes.engine.batch import Batch
 from mes.engine.fit_inputs import read_all
 from mes.engine.retuning import reserved_rows
@@ -18,6 +19,11 @@ from mes.ensemble import Ensemble
 from mes.ensemble.model import EnsembleModel
 from mes.errors import MesError, warn
 from mes.outputs import Labelled
+
+NO_COMPARISON = (
+    "compare ranks the combiners of one field, and a document has several. Compare a spec of one field, or "
+    "try another combiner with `retune` and `evaluate`."
+)
 
 
 def compare(
@@ -35,6 +41,8 @@ def compare(
     `X` and `y`, or else the spec's test data, are scored beside the ranking. It is made at the first of
     `costs`, by default the ensemble's own, with the cost-optimal reject.
     """
+    if isinstance(ensemble, DocumentEnsemble):
+        raise MesError(NO_COMPARISON)
     if not isinstance(ensemble, Ensemble):
         raise MesError(
             "compare takes a fitted Ensemble, which keeps its fitting rows. For a table of labels, that is "

@@ -51,10 +51,10 @@ class Explanation(Result):
 
 
 def explain(decider: Decider, source: AnswerSource) -> list[Explanation]:
-    return [one for part in answered_parts(decider, source) for one in _explained(decider, part.decided)]
+    return [one for part in answered_parts(decider, source) for one in explained(decider, part.decided)]
 
 
-def _explained(decider: Decider, decided: Decided) -> list[Explanation]:
+def explained(decider: Decider, decided: Decided) -> list[Explanation]:
     outputs, belief, verdicts = decided.outputs, decided.belief, decided.verdicts
     label = verdicts.label
     second = _runners_up(belief, label)

@@ -61,7 +61,7 @@ def read_period(decider: Decider, batch: Batch, like: Labelled, most_checked: in
     heard = _hear(decider, batch, labelled)
     y = heard.outputs.codes_of(truth)
     if decider.matcher and decider.matcher.absent == "":
-        _refuse_unchecked_as_absent(truth, heard, batch)
+        refuse_unchecked_as_absent(truth, heard.outputs, heard.rejected, batch)
     checked = _with_every_answer(counted & (y < len(like.classes)), heard, batch)
     _require_labels(batch, checked)
 
@@ -103,10 +103,10 @@ def _require_labels(batch: Batch, checked: Bools) -> None:
         )
 
 
-def _refuse_unchecked_as_absent(truth: Array, heard: _Heard, batch: Batch) -> None:
+def refuse_unchecked_as_absent(truth: Array, outputs: Outputs, rejected: Bools, batch: Batch) -> None:
     """Empty labels are no absent fields if they stand beside many answers that the model was sure of."""
-    assert heard.outputs.open
-    found = ~heard.rejected & (heard.outputs.open.class_keys[0] != ABSENT)
+    assert outputs.open
+    found = ~rejected & (outputs.open.class_keys[0] != ABSENT)
     if (truth[found] == ABSENT).sum() > _MOST_MISSED * found.sum() and (truth != "").all():
         raise MesError(
             f'{batch.source.origin}: under `absent: ""` an empty label says that there is no such field, '

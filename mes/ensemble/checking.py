@@ -53,23 +53,27 @@ def check(recipe: Recipe) -> dict[str, Any]:
     with recipe.home.placed():
         plan, tables = recipe.plan(), recipe.tables
         prepared = recipe.prepare(plan)
-        for expert in _costly(prepared):
-            expert.only_try(TRIED_ROWS)
-        panel, outputs = _read_fitting_rows(plan, prepared)
-        losses = checked_losses(plan.settings, panel.classes)
-        guarding_for(plan, prepared)
-        test = tables.test() if tables.has_test() else None
-        parts = _parts(prepared, tables, test)
-        _read_other_rows(prepared, panel, test, parts)
-        if panel.context:
-            for key in parts.keys() & {"calibration", "test"}:
-                read_context(parts[key], panel.context)
-        truth = panel.truth(prepared.fitting.labels, prepared.fitting.where_label)
-        prepared.fitting.group_codes()
-        if test is not None:
-            scored_truth(test.labels, panel, test.where_label, test.test_share)
-            test.group_codes()
-        _try_saving(plan, prepared, [samples for key, samples in parts.items() if key != "train"])
+        return check_prepared(plan, prepared, tables, tables.test() if tables.has_test() else None)
+
+
+def check_prepared(plan: Plan, prepared: Prepared, tables: Tables, test: Dataset | None) -> dict[str, Any]:
+    """As `check`, once the experts have their columns."""
+    for expert in _costly(prepared):
+        expert.only_try(TRIED_ROWS)
+    panel, outputs = _read_fitting_rows(plan, prepared)
+    losses = checked_losses(plan.settings, panel.classes)
+    guarding_for(plan, prepared)
+    parts = _parts(prepared, tables, test)
+    _read_other_rows(prepared, panel, test, parts)
+    if panel.context:
+        for key in parts.keys() & {"calibration", "test"}:
+            read_context(parts[key], panel.context)
+    truth = panel.truth(prepared.fitting.labels, prepared.fitting.where_label)
+    prepared.fitting.group_codes()
+    if test is not None:
+        scored_truth(test.labels, panel, test.where_label, test.test_share)
+        test.group_codes()
+    _try_saving(plan, prepared, [samples for key, samples in parts.items() if key != "train"])
     is_decided = plan.settings.combiner.decides_silent_rows()
     silent = None if is_decided else _silent_rows(prepared, outputs, truth, losses)
     return _facts(prepared, panel, parts) | ({"silent_rows": silent._asdict()} if silent else {})

@@ -42,12 +42,17 @@ def _in_other_form(expert: Computed, samples: Samples, failure: MesError, attemp
 
 def first_answers(expert: Computed, samples: Samples, name: str) -> Any:
     """What an expert says at fitting."""
+    return in_any_form(expert, samples, lambda: expert.raw_answers(samples, name))
+
+
+def in_any_form(expert: Computed, samples: Samples, ask: Callable[[], T]) -> T:
+    """An expert that needs no training, and fails, gets a second chance with its other view."""
     try:
-        return expert.raw_answers(samples, name)
+        return ask()
     except MesError as error:
         if isinstance(expert, Trained) or isinstance(error, ServiceFailed):
             raise
-        return _in_other_form(expert, samples, error, lambda: expert.raw_answers(samples, name))
+        return _in_other_form(expert, samples, error, ask)
 
 
 def train_in_any_form(

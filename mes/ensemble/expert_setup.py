@@ -110,11 +110,11 @@ def prepare_experts(
             with at_expert(name):
                 expert.prepare_live(dataclasses.replace(setting, taken=taken), data.id)
                 _refuse_truth(label, expert.live_.view_.names or [])
-    _warn_of_uncached(experts)
+    warn_of_uncached(experts)
     return experts, taken
 
 
-def _warn_of_uncached(experts: dict[str, Expert]) -> None:
+def warn_of_uncached(experts: dict[str, Expert]) -> None:
     for name, expert in running(experts).items():
         if isinstance(expert, Called) and expert.price and expert.cache is None:
             warn(

@@ -4,6 +4,7 @@ import importlib.util
 import os
 from typing import Any
 
+from mes.documents import DocumentEnsemble
 from mes.errors import MesError, missing_extra
 from mes.export.writing import refuse_same_file, write_together
 from mes.facade.fitted import Fitted
@@ -21,6 +22,11 @@ def export_onnx(
     `reason` adds an output that says why each row is rejected. `metadata` names a JSON file to write as
     well, which describes the classes, inputs and outputs.
     """
+    if isinstance(model, DocumentEnsemble):
+        raise MesError(
+            "cannot export a model with `fields`: a graph decides one label, and the fields of a document "
+            "are chosen together. Use `mes predict`, or export a spec of one field."
+        )
     if not isinstance(model, Fitted):
         raise MesError(f"cannot export a {type(model).__name__}. Give a fitted mes.Ensemble or mes.Engine.")
     if metadata is not None:

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from mes.comparison.results import Comparison
+from mes.documents import DocumentEvaluation
 from mes.metrics.results import Estimate, Evaluation
-from mes.presentation import verdicts
+from mes.presentation import documents, verdicts
 from mes.presentation.formatting import cost, counted, percent, quoted
 from mes.presentation.kinds import clearly_worse, describe_kinds
 from mes.presentation.recommendation import recommend
@@ -20,7 +21,9 @@ class Conclusion(NamedTuple):
     paragraphs: list[str]
 
 
-def conclude(result: Evaluation | Estimate | Comparison) -> Conclusion:
+def conclude(result: Evaluation | Estimate | Comparison | DocumentEvaluation) -> Conclusion:
+    if isinstance(result, DocumentEvaluation):
+        return Conclusion(documents.headline(result), documents.paragraphs(result))
     if isinstance(result, Comparison):
         return Conclusion(*recommend(result))
     if isinstance(result, Estimate):

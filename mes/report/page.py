@@ -9,21 +9,29 @@ from matplotlib.colors import to_hex
 
 from mes.arrays import Floats
 from mes.comparison.results import Comparison
+from mes.documents import DocumentEvaluation
 from mes.errors import MesError
 from mes.metrics.results import Estimate, Evaluation, Result
 from mes.monitoring.audit import describe_audit
 from mes.monitoring.findings import CONSEQUENCE
-from mes.presentation import formatting, kinds, review, selection
+from mes.presentation import documents, formatting, kinds, review, selection
 from mes.presentation.conclusion import conclude
 from mes.presentation.instructions import InPython, Instructions
 from mes.presentation.next_steps import next_steps
 from mes.report import bars, curves, data_uris, densities, matrices, prices, style
 from mes.system.files import atomic
 
-_TEMPLATES = {Evaluation: "evaluation.html", Estimate: "estimate.html", Comparison: "comparison.html"}
+_TEMPLATES = {
+    Evaluation: "evaluation.html",
+    Estimate: "estimate.html",
+    Comparison: "comparison.html",
+    DocumentEvaluation: "documents.html",
+}
 
 
-def write_report(result: Evaluation | Estimate | Comparison, path: str | os.PathLike[str]) -> None:
+def write_report(
+    result: Evaluation | Estimate | Comparison | DocumentEvaluation, path: str | os.PathLike[str]
+) -> None:
     """Write one HTML page that needs no other file, no network and no script."""
     write_page(result, path, InPython())
 
@@ -60,6 +68,7 @@ def _environment() -> jinja2.Environment:
         bars=bars,
         curves=curves,
         densities=densities,
+        documents=documents,
         matrices=matrices,
         data_uris=data_uris,
         prices=prices,

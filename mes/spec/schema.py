@@ -23,7 +23,7 @@ _DOTTED = {"type": "string", "pattern": "[.:]"}
 _NULL = {"type": "null"}
 
 
-def _object(rule: type, /, **narrower: Any) -> dict[str, Any]:
+def object_of(rule: type, /, **narrower: Any) -> dict[str, Any]:
     properties, required = {}, []
     for name, (field, hint) in declared(rule).items():
         shape = narrower.pop(name, None) or schema_of_type(hint)
@@ -43,7 +43,7 @@ def _object(rule: type, /, **narrower: Any) -> dict[str, Any]:
 
 
 def _rules(registry: Registry[Any]) -> dict[str, Any]:
-    full = {name: _object(rule, rule={"const": name}) for name, rule in registry.rules.items()}
+    full = {name: object_of(rule, rule={"const": name}) for name, rule in registry.rules.items()}
     bare = [name for name, shape in full.items() if shape["required"] == ["rule"]]
     own = {"type": "object", "properties": {"rule": _DOTTED}, "required": ["rule"]}
     optional = [] if registry is COMBINERS else [_NULL]
@@ -53,16 +53,16 @@ def _rules(registry: Registry[Any]) -> dict[str, Any]:
 def schema() -> dict[str, Any]:
     table = {"anyOf": [{"type": "string"}, {"$ref": "#/$defs/table"}]}
     tables = {"anyOf": [table, {"type": "array", "items": table}, _NULL]}
-    kinds = {key: _object(kind) for key, kind in EXPERTS.items()}
-    kinds["chat"]["properties"]["chat"] = _object(ChatSettings)
+    kinds = {key: object_of(kind) for key, kind in EXPERTS.items()}
+    kinds["chat"]["properties"]["chat"] = object_of(ChatSettings)
     expert = {"anyOf": [*kinds.values(), _DOTTED]}
-    spec = _object(
+    spec = object_of(
         Spec,
-        data=_object(Data, **dict.fromkeys(TABLE_KEYS, tables)),
+        data=object_of(Data, **dict.fromkeys(TABLE_KEYS, tables)),
         experts={"type": "object", "minProperties": 1, "additionalProperties": expert},
         reliability={"enum": ["auto", "med", *OPERATORS]},
-        costs={"anyOf": [_object(Costs), _NULL]},
+        costs={"anyOf": [object_of(Costs), _NULL]},
         **{registry.key: _rules(registry) for registry in REGISTRIES},
     )
     head = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "mes spec"}
-    return head | spec | {"$defs": {"table": _object(Source)}}
+    return head | spec | {"$defs": {"table": object_of(Source)}}

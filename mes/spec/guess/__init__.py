@@ -82,7 +82,7 @@ def _from_votes(draft: Draft) -> None:
         votes.settle_odd_votes(draft)
         votes.choose_combiner(draft)
     if draft.truth:
-        _hold_out(draft)
+        hold_out(draft)
         roles.group_repeats(draft, None)
     draft.leave_out(draft.rest, "no votes" if draft.truth else "no votes; if one is the truth, pass --label")
 
@@ -113,7 +113,7 @@ def _from_labelled(draft: Draft, suspect: str | None) -> None:
             + " ".join([*draft.unused(), *(trained.lost_images(draft.table) or [_NO_EXPERTS])])
         )
     draft.rules["combiner"] = "auto"
-    _hold_out(draft)
+    hold_out(draft)
     roles.group_repeats(draft, suspect)
 
 
@@ -149,7 +149,7 @@ def _find_experts(draft: Draft) -> None:
     context.leave_spare(draft, "neither classes nor probabilities, and the recorded experts need no features")
 
 
-def _hold_out(draft: Draft) -> None:
+def hold_out(draft: Draft) -> None:
     """Keep a share for `evaluate`."""
     values, codes = draft.table.categories(draft.truth)
     counts = np.bincount(codes[codes >= 0], minlength=1)

@@ -18,9 +18,7 @@ def leave_other_truths(draft: Draft) -> None:
     own = field_of(draft.own_name(draft.truth))
     fields = {own, *(field_of(draft.own_name(name)) for name in truths)} - {""}
     if own and is_truth_name(draft.own_name(draft.truth)):
-        others = [
-            name for name in draft.rest if _field_among(draft.own_name(name), fields) not in (own, None)
-        ]
+        others = [name for name in draft.rest if field_among(draft.own_name(name), fields) not in (own, None)]
         draft.leave_out(others, f"{_OTHER_FIELD}; for that, name its truth with --label")
     # A copy is left out as one, and with one file an expert each may hold its answer under such a name.
     named = [
@@ -29,7 +27,7 @@ def leave_other_truths(draft: Draft) -> None:
     draft.leave_out(named, "named as a truth, and so no expert")
 
 
-def _field_among(name: str, fields: set[str]) -> str | None:
+def field_among(name: str, fields: set[str]) -> str | None:
     """The longest of the fields that a name holds, so that due_date_a is not of the field date."""
     return max((field for field in fields if f" {field} " in f" {words(name)} "), key=len, default=None)
 

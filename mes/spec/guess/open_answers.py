@@ -27,11 +27,14 @@ _AGREEMENT = 0.03  # beyond chance
 _ABOUT_THE_TRUTH = rf"({SURE_TRUTH}|{TRUTHS[1]})[\W_].*|(.*[\W_])?(alias(es)?|references?|answers)"
 
 
-def find_experts(draft: Draft, names: list[str]) -> bool:
-    """Whether the truth and the answers among these columns are open; if so, the draft gets its experts."""
-    truth, has_lists = _texts(draft, draft.truth), _has_accepted_answers(draft)
+def find_experts(draft: Draft, names: list[str], is_open: bool = False) -> bool:
+    """Whether the truth and the answers among these columns are open; if so, the draft gets its experts.
+
+    With `is_open` that is settled, and all that is asked is whether any column answers.
+    """
+    truth, is_open = _texts(draft, draft.truth), is_open or _has_accepted_answers(draft)
     is_few = len(draft.table.categories(draft.truth).values) < _FEWEST_ANSWERS
-    if not has_lists and (
+    if not is_open and (
         is_few or _singleton_share(truth) < _SINGLETONS or _is_listed(set(truth) - {""}, names)
     ):
         return False
@@ -44,7 +47,7 @@ def find_experts(draft: Draft, names: list[str]) -> bool:
     copies = _copies(draft, errors)
     sure = [name for name in errors if name not in copies]
     if not sure or not (
-        has_lists or _singleton_share(truth) >= _NEARLY_ALL or _many_novel([loose[n] for n in sure], true)
+        is_open or _singleton_share(truth) >= _NEARLY_ALL or _many_novel([loose[n] for n in sure], true)
     ):
         return False
     draft.leave_out(others, "more about the truth, and no expert's answer")

@@ -177,3 +177,9 @@ REFUSED = {
     ("open_knowledge", "silence"): "`silence: evidence` needs a list of classes",
 }
 """The pairs that cannot go together, in alphabetical order, and what their refusal says."""
+
+REFUSED_IN_A_FIELD = {
+    "costs_by_class": "the fields are weighed by their chance of any error, whatever its class",
+    "reviewer": "as if a reviewed field came out right",
+}
+"""The features that a field of a document cannot have, and what their refusal says."""

@@ -1,0 +1,50 @@
+"""Deciding batch after batch of documents, with each field's drift measured over them all."""
+
+from typing import Any
+
+from mes.documents.decision import DocumentDecision
+from mes.documents.model import Batches, DocumentModel
+from mes.engine.drift import DriftMonitor
+from mes.engine.path import Observer
+from mes.monitoring.marks import check_share
+
+
+class DocumentMonitor:
+    """One `DriftMonitor` a field."""
+
+    def __init__(self, model: DocumentModel, window: int | None = None) -> None:
+        self._fields = {name: DriftMonitor(own.decider, window) for name, own in model.fields.items()}
+
+    def observers(self, batches: Batches) -> dict[str, Observer]:
+        return {name: monitor.observer(batches[name]) for name, monitor in self._fields.items()}
+
+    def absorb(self, other: "DocumentMonitor") -> None:
+        """Add what another monitor of the same model has seen."""
+        for name, monitor in self._fields.items():
+            monitor.absorb(other._fields[name])
+
+    def findings(self) -> list[str]:
+        found = {name: monitor.result()["drift"] for name, monitor in self._fields.items()}
+        return [f"Field {name!r}: {words}" for name, own in found.items() for words in own]
+
+
+class DocumentStream:
+    """A document model at work on batches of any size. Threads may share it."""
+
+    def __init__(
+        self, model: DocumentModel, audit: float | None, seed: int, monitor: DocumentMonitor
+    ) -> None:
+        if audit is not None:
+            check_share(audit, seed)
+        self._model, self._audit, self._seed = model, audit, seed
+        self._monitor = monitor
+
+    def decide(self, samples: Any) -> DocumentDecision:
+        """Decide one batch as `mes predict` does, and add it to what `drift` compares."""
+        batches = self._model.unlabelled(samples)
+        sources = {name: batch.source for name, batch in batches.items()}
+        return self._model.decide(sources, self._audit, self._seed, self._monitor.observers(batches))
+
+    def drift(self) -> list[str]:
+        """How the documents so far differ from the fitting ones, in words."""
+        return self._monitor.findings()
