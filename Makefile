@@ -29,6 +29,7 @@ bench: .venv/.installed
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.auto_speed
 	$(BIN)/python -m benchmarks.update_speed
+	$(BIN)/python -m benchmarks.document_speed
 
 reference: .venv/.installed
 	$(BIN)/python docs/reference.py

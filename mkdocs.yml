@@ -19,6 +19,7 @@ nav:
           - Use your own models: models.md
           - Call services and pretrained models: services.md
           - Combine amounts, codes and text: open-answers.md
+          - Decide documents of several fields: documents.md
       - Make the decisions cheaper:
           - Choose costs and a reject rule: rules.md
           - Choose a combiner: combiners.md

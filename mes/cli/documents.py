@@ -48,11 +48,12 @@ def evaluate(
     tables: Sequence[str],
     foreign: Sequence[str],
     options: Sequence[str] | None,
+    by: str | None,
     report: Path | None,
     as_json: bool,
     details: bool,
 ) -> None:
-    result = _scored(ensemble, tables, foreign, options)
+    result = _scored(ensemble, tables, foreign, options, by)
     show_bill(ensemble.bill())
     if report is not None:
         from mes.report import write_report  # only those who draw wait for Matplotlib
@@ -65,12 +66,16 @@ def evaluate(
 
 
 def _scored(
-    ensemble: DocumentEnsemble, tables: Sequence[str], foreign: Sequence[str], options: Sequence[str] | None
+    ensemble: DocumentEnsemble,
+    tables: Sequence[str],
+    foreign: Sequence[str],
+    options: Sequence[str] | None,
+    by: str | None,
 ) -> DocumentEvaluation:
     if foreign:
         raise MesError("--foreign names samples of no class, and a document has no one class. Leave it out.")
     if not tables:
-        return ensemble.evaluate()
+        return ensemble.evaluate(by=by)
     model = ensemble.model_
     read = batches(model, named_sources(tables, model.layout.sources, options), "Scoring")
-    return scoring.evaluate(model, map(model.rows, read))
+    return scoring.evaluate(model, map(model.rows, read), by)

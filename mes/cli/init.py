@@ -14,6 +14,7 @@ from mes.cli.terminal import say_item, say_verbatim
 from mes.documents import DocumentEnsemble, checking
 from mes.documents.guess import guess_fields
 from mes.documents.schema import schema
+from mes.ensemble import Ensemble
 from mes.ensemble.checking import check, screen_context
 from mes.errors import MesError
 from mes.spec.guess import context, guess_spec

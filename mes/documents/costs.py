@@ -6,8 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from mes.arrays import Floats
+from mes.arrays import Bools, Floats
 from mes.costs import Costs
+from mes.documents.across import any_field
 from mes.errors import OptionError
 from mes.utils.rule import Rule, construct, option, under
 
@@ -74,6 +75,11 @@ class Tariff:
     def by_hand(self) -> float:
         """The cost of reviewing every field."""
         return self.document + float(self.rejects.sum())
+
+    def paid(self, rejected: Bools, errors: Bools) -> Floats:
+        """(n,) each document's cost, from its (F, n) rejected fields and those accepted wrong."""
+        looks = self.document * any_field(rejected) + self.rejects @ rejected
+        return np.asarray(looks + self.error * any_field(errors) + self.own_errors @ errors)
 
     def alone(self, field: int) -> dict[str, float]:
         """The costs of one field, were it all of the document."""

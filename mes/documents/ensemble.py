@@ -13,7 +13,7 @@ from mes.documents.checking import spec_rows
 from mes.documents.decision import DocumentDecision
 from mes.documents.explanation import DocumentExplanation, explain
 from mes.documents.fitting import fit_documents
-from mes.documents.model import DocumentModel
+from mes.documents.model import DocumentModel, sources_of
 from mes.documents.options import Options
 from mes.documents.plan import DocumentPlan
 from mes.documents.rows import Rows
@@ -153,8 +153,7 @@ class DocumentEnsemble:
             With `audit`: another seed marks other documents.
         """
         model = self.model_
-        sources = {name: batch.source for name, batch in model.unlabelled(samples).items()}
-        return model.decide(sources, audit, seed, n_jobs=self.n_jobs)
+        return model.decide(sources_of(model.unlabelled(samples)), audit, seed, n_jobs=self.n_jobs)
 
     def stream(
         self, *, audit: float | None = None, seed: int = 0, window: int | None = None
@@ -163,15 +162,22 @@ class DocumentEnsemble:
         return DocumentStream(self.model_, audit, seed, DocumentMonitor(self.model_, window))
 
     def evaluate(
-        self, X: Any = None, y: Any = None, *, groups: Any = None, sample_weight: Any = None
+        self,
+        X: Any = None,
+        y: Any = None,
+        *,
+        groups: Any = None,
+        sample_weight: Any = None,
+        by: str | None = None,
     ) -> DocumentEvaluation:
         """Score the decisions on the spec's test data, or on `X`. The parameters are those of `fit`.
 
-        Without true labels, the errors are those that the model expects.
+        Without true labels, the errors are those that the model expects. `by` names a column, for the
+        figures of each kind of document in it.
         """
         model = self.model_
         if X is not None:
-            return evaluate(model, [model.rows(X, y, groups, sample_weight)])
+            return evaluate(model, [model.rows(X, y, groups, sample_weight)], by)
         if any(given is not None for given in (y, groups, sample_weight)):
             raise MesError("groups, labels or weights are given without samples. Give X too, or none.")
         if self._home.loaded:
@@ -179,7 +185,7 @@ class DocumentEnsemble:
         with self._home.placed():
             plan = self.plan()
             test = self._test_share.rows
-            return evaluate(model, [plan.rows(plan.tables.test() if test is None else test)])
+            return evaluate(model, [plan.rows(plan.tables.test() if test is None else test)], by)
 
     def explain(self, samples: Any) -> list[DocumentExplanation]:
         """For each document: why it goes straight through or not, and what each field's experts said."""

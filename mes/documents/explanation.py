@@ -9,12 +9,13 @@ from mes.arrays import Bools, Floats
 from mes.decision import REASONS
 from mes.documents.calibration import risk_of
 from mes.documents.choice import JointRule
-from mes.documents.model import Batches, DocumentModel, joint_reasons
+from mes.documents.model import Batches, DocumentModel, joint_reasons, sources_of
 from mes.documents.outlook import follow_fields, outlook_of
 from mes.engine.explanation import Explanation, explained
 from mes.engine.path import Part
 from mes.errors import listing
 from mes.metrics.results import Result
+from mes.reliability import psi
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,9 @@ class DocumentExplanation(Result):
 def explain(model: DocumentModel, batches: Batches) -> list[DocumentExplanation]:
     followed = follow_fields(model, batches)
     outlook = outlook_of(model, batches, followed)
-    rejected, hazard = model.rule.choose(outlook.chances, outlook.forced)
+    kinds = model.kinds(sources_of(batches))
+    rejected, hazard = model.rule.choose(outlook.chances, outlook.forced, kinds)
+    limits = psi(np.maximum(model.rule.limits(len(hazard), kinds), 0))
     fields = {
         name: _of_field(model, name, followed[name], rejected[place], outlook.forced[place])
         for place, name in enumerate(model.fields)
@@ -59,7 +62,7 @@ def explain(model: DocumentModel, batches: Batches) -> list[DocumentExplanation]
             bool(rejected[:, row].any()),
             float(np.exp(-hazard[row])),
             {name: own[row] for name, own in fields.items()},
-            _sentence(model.rule, names, hazards[:, [row]], rejected[:, [row]]),
+            _sentence(model.rule, names, hazards[:, [row]], rejected[:, [row]], limits[row]),
         )
         for row in range(len(hazard))
     ]
@@ -85,7 +88,7 @@ def _of_field(
     return found
 
 
-def _sentence(rule: JointRule, names: Any, hazards: Floats, rejected: Bools) -> str:
+def _sentence(rule: JointRule, names: Any, hazards: Floats, rejected: Bools, limit: float) -> str:
     """For the (F, 1) fields of one document."""
     before, after = (float(np.exp(-rule.calibration.joint(hazards, own))[0]) for own in (None, ~rejected))
     if not rejected.any():
@@ -96,7 +99,7 @@ def _sentence(rule: JointRule, names: Any, hazards: Floats, rejected: Bools) -> 
             f"{before:.4g} to {after:.4g}."
         )
     if rule.threshold is not None:
-        return f"{words} A document needs more than {rule.threshold.sigma:.4g}."
+        return f"{words} A document needs more than {limit:.4g}."
     assert rule.tariff
     tariff, own_risks = rule.tariff, rule.tariff.own_errors * risk_of(hazards[:, 0])
     unreviewed = tariff.error * (1 - before) + own_risks.sum()

@@ -8,6 +8,8 @@ import numpy as np
 
 from mes.adapters import Expert
 from mes.arrays import Array, Bools, Floats
+from mes.asking.source import AnswerSource
+from mes.context import Context
 from mes.decision import AMBIGUOUS, LOW_CONFIDENCE, NO_EVIDENCE, Decision
 from mes.documents.across import any_field
 from mes.documents.choice import JointRule
@@ -100,7 +102,7 @@ class DocumentModel:
 
     def decide(
         self,
-        sources: Mapping[str, Any],
+        sources: Mapping[str, AnswerSource],
         audit: float | None = None,
         seed: int = 0,
         observers: Mapping[str, Observer] | None = None,
@@ -116,7 +118,7 @@ class DocumentModel:
                 alone[name] = model.decide(sources[name], n_jobs=n_jobs, observer=observer)
         chances = np.array([own.psi_a for own in alone.values()])
         forced = np.array([self.forced(name, own.reason_code) for name, own in alone.items()])
-        rejected, hazard = self.rule.choose(chances, forced)
+        rejected, hazard = self.rule.choose(chances, forced, self.kinds(sources))
         fields = {
             name: _overruled(own, mask) for (name, own), mask in zip(alone.items(), rejected, strict=True)
         }
@@ -128,6 +130,14 @@ class DocumentModel:
         labels_only = not any(own.panel.soft_kinds or own.is_open for own in deciders)
         marks = audit_marks(prints._replace(answers_only=True), audit, seed, labels_only)
         return replace(decision, audit=marks & ~decision.rejected)
+
+    def kinds(self, sources: Mapping[str, AnswerSource]) -> Context | None:
+        """The documents' context, where each kind of them has its own threshold."""
+        per = getattr(self.rule.threshold, "per", None)
+        for name, field in self.fields.items() if per else ():
+            if (panel := field.decider.panel).context and per in panel.context.texts:
+                return sources[name].context(panel)
+        return None
 
     def forced(self, field: str, reasons: Array) -> Bools:
         """Where a field is rejected whatever the others: by its own rule or guard, or for want of answers."""
@@ -159,3 +169,7 @@ def joint_reasons(own: Array, psi_a: Floats, psi_b: Floats, rejected: Bools) -> 
 def _overruled(alone: Decision, rejected: Bools) -> Decision:
     reasons = joint_reasons(alone.reason_code, alone.psi_a, alone.psi_b, rejected)
     return replace(alone, rejected=rejected, _reason_code=reasons)
+
+
+def sources_of(batches: Batches) -> dict[str, AnswerSource]:
+    return {name: batch.source for name, batch in batches.items()}

@@ -7,7 +7,7 @@ import numpy as np
 
 from mes.arrays import Bools, Floats, Ints
 from mes.documents.across import any_field, every_field
-from mes.documents.choice import Choice
+from mes.documents.choice import JointChoice
 from mes.documents.model import Batches, DocumentModel
 from mes.documents.options import naming
 from mes.engine.batch import Batch
@@ -32,7 +32,7 @@ class Outlook(NamedTuple):
         return cls._make(map(np.array, zip(*fields, strict=True)))
 
     def add_to(
-        self, audit: AuditTally, choice: Choice, weight: Floats, groups: Ints | None, rows: Ints
+        self, audit: AuditTally, choice: JointChoice, weight: Floats, groups: Ints | None, rows: Ints
     ) -> None:
         """Count some of the documents, each as checked if it has every true label."""
         audit.add(

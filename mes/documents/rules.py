@@ -18,7 +18,7 @@ from mes.reject.reject_rate import RejectRate
 from mes.utils.rule import stated_options
 
 _EVEN_ODDS = 0.5
-_DOCUMENT_OPTIONS = ("max_error", "confidence", "holdout", "max_reject", "t")
+_DOCUMENT_OPTIONS = ("max_error", "confidence", "holdout", "per", "max_reject", "t")
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,11 @@ class Rules:
     def promises(self) -> bool:
         """Whether a promise is made about whole documents."""
         return isinstance(self.threshold, Guarantee)
+
+    @property
+    def per(self) -> str | None:
+        """The column of the context whose kinds of document each get that promise."""
+        return self.threshold.per if isinstance(self.threshold, Guarantee) else None
 
     def reserve(self) -> float:
         """The share of the documents that is held out, for all promises together."""

@@ -6,18 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from mes.arrays import Bools, Floats
+from mes.arrays import Bools, Floats, Ints
 from mes.documents.across import any_field, every_field
 from mes.documents.calibration import risk_of
-from mes.documents.model import Batches, DocumentModel
+from mes.documents.choice import JointChoice
+from mes.documents.model import Batches, DocumentModel, sources_of
 from mes.documents.outlook import Outlook, follow_fields, outlook_of
 from mes.documents.rows import Rows
 from mes.documents.stream import DocumentMonitor
+from mes.engine.batch import Batch
 from mes.errors import MesError, warn
 from mes.metrics.results import Result
 from mes.monitoring.audit import AuditTally
+from mes.monitoring.kinds import KindTally
 from mes.monitoring.overlap import COMPARED_ROWS, labelled_rows, overlaps
 from mes.reject.guarantee import Guarantee
+from mes.validation.answers import cut
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,8 @@ class DocumentEvaluation(Result):
         `accepted_error`; its `zero_reject_accuracy`; and how many documents are `labelled` in it.
     max_error, guarantee_holds : float or None, and bool or None
         Under a guarantee: its limit, and whether the interval lies below that or above it.
+    by : dict or None
+        Where it was asked for, the figures of each kind of document, as in `Evaluation.by`.
     drift : list of str
         What has changed since fitting.
     model : dict
@@ -66,6 +72,7 @@ class DocumentEvaluation(Result):
     fields: dict[str, dict[str, Any]]
     max_error: float | None
     guarantee_holds: bool | None
+    by: dict[str, Any] | None
     drift: list[str]
     model: dict[str, str] = field(repr=False)
 
@@ -75,8 +82,8 @@ class DocumentEvaluation(Result):
         return 1 - self.straight_through
 
 
-def evaluate(model: DocumentModel, batches: Iterable[Rows]) -> DocumentEvaluation:
-    tally = _Tally(model)
+def evaluate(model: DocumentModel, batches: Iterable[Rows], by: str | None = None) -> DocumentEvaluation:
+    tally = _Tally(model, by)
     for rows in batches:
         tally.add(model.batches(rows))
     return tally.result()
@@ -106,9 +113,10 @@ class _Stratum:
 
 
 class _Tally:
-    def __init__(self, model: DocumentModel) -> None:
+    def __init__(self, model: DocumentModel, by: str | None) -> None:
         count = len(model.fields)
         self._model, self._monitor, self._audit = model, DocumentMonitor(model), AuditTally()
+        self._by, self._kinds = by, KindTally(by) if by else None
         self._count, self._weight, self._is_first = 0, 0.0, True
         # Of documents, by their accepted fields: those that go straight through, and those that are opened.
         self._straight, self._opened = _Stratum(), _Stratum()
@@ -124,10 +132,14 @@ class _Tally:
             self._is_first = False
             _warn_of_learned_rows(model, batches)
         outlook = outlook_of(model, batches, follow_fields(model, batches, self._monitor.observers(batches)))
-        choice, rows = model.rule.choose(outlook.chances, outlook.forced), np.flatnonzero(batch.weight)
+        choice, rows = (
+            model.rule.choose(outlook.chances, outlook.forced, model.kinds(sources_of(batches))),
+            np.flatnonzero(batch.weight),
+        )
         self._add_documents(outlook, choice.rejected, choice.hazard, batch.weight)
         self._add_fields(outlook, choice.rejected, batch.weight)
         outlook.add_to(self._audit, choice, batch.weight, batch.group_hashes(), rows)
+        self._add_kinds(outlook, choice, batch, rows)
         self._count += len(rows)
         self._weight += float(batch.weight.sum())
 
@@ -150,17 +162,28 @@ class _Tally:
         self._alone += (rejected & (rejected.sum(axis=0) == 1)) @ weight
         self._labelled += (outlook.known & (weight > 0)).sum(axis=1)
 
+    def _add_kinds(self, outlook: Outlook, choice: JointChoice, batch: Batch, rows: Ints) -> None:
+        if not (self._by and self._kinds):
+            return
+        rejected, errors = choice.rejected[:, rows], (outlook.wrong & ~choice.rejected)[:, rows]
+        checked = every_field(outlook.known[:, rows] | rejected)
+        outcomes = checked, any_field(rejected), any_field(errors), np.exp(-choice.hazard[rows])
+        tariff, groups = self._model.rule.tariff, batch.group_hashes()
+        paid = tariff.paid(rejected, errors) if tariff else np.zeros(len(rows))
+        kinds = cut(batch.kinds(self._by), rows)
+        self._kinds.add(kinds, outcomes, paid, batch.weight[rows], None if groups is None else groups[rows])
+
     def result(self) -> DocumentEvaluation:
         if not self._count:
             raise MesError("there is no document to score. Give some rows, with some weight.")
         straight, rule = self._straight, self._model.rule.threshold
         promised = rule.max_error if isinstance(rule, Guarantee) and not rule.withdrawn_ else None
-        audit = self._audit.result(promised)
+        audit, error = self._audit.result(promised), _ratio(straight.wrong, straight.checked)
         self._audit.warn_unless_random()
         return DocumentEvaluation(
             n=self._count,
             straight_through=float(straight.weight / self._weight),
-            accepted_error=_ratio(straight.wrong, straight.checked),
+            accepted_error=error,
             accepted_error_interval=list(self._audit.interval()) if straight.checked else None,
             expected_accepted_error=_ratio(straight.expected, straight.weight),
             error_rate=float((straight.errors() + self._opened.errors()) / self._weight),
@@ -169,6 +192,7 @@ class _Tally:
             fields={name: self._of_field(place) for place, name in enumerate(self._model.fields)},
             max_error=promised,
             guarantee_holds=audit["guarantee_holds"] if audit else None,
+            by=self._kinds.result(error, self._model.rule.tariff is not None) if self._kinds else None,
             drift=self._monitor.findings(),
             model=self._model.summary(),
         )

@@ -3,7 +3,7 @@
 from typing import Any
 
 from mes.documents.decision import DocumentDecision
-from mes.documents.model import Batches, DocumentModel
+from mes.documents.model import Batches, DocumentModel, sources_of
 from mes.engine.drift import DriftMonitor
 from mes.engine.path import Observer
 from mes.monitoring.marks import check_share
@@ -42,8 +42,9 @@ class DocumentStream:
     def decide(self, samples: Any) -> DocumentDecision:
         """Decide one batch as `mes predict` does, and add it to what `drift` compares."""
         batches = self._model.unlabelled(samples)
-        sources = {name: batch.source for name, batch in batches.items()}
-        return self._model.decide(sources, self._audit, self._seed, self._monitor.observers(batches))
+        return self._model.decide(
+            sources_of(batches), self._audit, self._seed, self._monitor.observers(batches)
+        )
 
     def drift(self) -> list[str]:
         """How the documents so far differ from the fitting ones, in words."""

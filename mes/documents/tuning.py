@@ -11,9 +11,10 @@ import numpy as np
 from mes.adapters import Expert
 from mes.arrays import Bools, Floats, Ints
 from mes.classes import Classes
+from mes.context import Context
 from mes.documents.across import any_field, every_field
 from mes.documents.calibration import Calibration
-from mes.documents.choice import JointRule, score_of
+from mes.documents.choice import JointRule, as_belief, score_of
 from mes.documents.field_tuning import tune_field
 from mes.documents.model import DocumentModel, DocumentRecord
 from mes.documents.options import Notes, Options
@@ -22,10 +23,10 @@ from mes.documents.rules import Rules
 from mes.engine.decider import Decider
 from mes.engine.record import Record
 from mes.ensemble.fitting import settings_for
-from mes.errors import MesError, MesWarning, warn
+from mes.errors import MesError, MesWarning, OptionError, warn
+from mes.outputs import Labelled
 from mes.reject.base import Capped, Threshold, Trial
 from mes.reject.guarantee import Guarantee
-from mes.reliability import Belief
 from mes.utils.folds import hold_out
 from mes.validation.panel import Panel
 from mes.validation.truth import effective_weights
@@ -59,6 +60,8 @@ class Tuned(NamedTuple):
 def tune(fields: Mapping[str, HeardField], record: DocumentRecord, options: Options) -> Tuned:
     rules = Rules.of(options)
     free = ~record.held if rules.promises and record.held is not None else np.ones(len(record.weight), bool)
+    data = [field.record.data for field in fields.values()]
+    kinds = _kinds(rules, data)
     deciders, outlooks = {}, []
     with Notes(options) as notes:
         for name, (experts, panel, own) in fields.items():
@@ -69,12 +72,11 @@ def tune(fields: Mapping[str, HeardField], record: DocumentRecord, options: Opti
                 )
             outlooks.append(outlook)
     outlook = Outlook.stacked(outlooks)
-    data = [field.record.data for field in fields.values()]
     weight = effective_weights(np.mean([own.weight for own in data], axis=0))
     counted = outlook.known & ~outlook.forced & free
     rule = JointRule(Calibration.fit(outlook.chances, outlook.wrong, counted, weight), rules.tariff, None)
     if rules.threshold is not None:
-        trial = _trial(rule.calibration, outlook, record.weight, data[0].groups)
+        trial = _trial(rule.calibration, outlook, record.weight, data[0].groups, kinds)
         threshold, caveat = _fitted(rules.threshold, trial, record, every_field(outlook.known))
         rule = replace(rule, threshold=threshold, caveat=caveat)
     if rule.caveat:
@@ -126,14 +128,26 @@ def held_rows(
     return usable
 
 
-def _trial(calibration: Calibration, outlook: Outlook, weight: Floats, groups: Ints | None) -> Trial:
-    """The documents as samples of two classes, of which "wholly right" is always decided."""
-    count = len(weight)
-    score, nothing = score_of(calibration.joint(calibration.hazards(outlook.chances))), np.empty((0, count))
-    belief = Belief(np.zeros(count, np.intp), score, score, ~any_field(outlook.forced), nothing, nothing)
+def _kinds(rules: Rules, data: list[Labelled]) -> Context | None:
+    """The kept documents' context, where each kind of them gets a promise."""
+    if rules.per is None:
+        return None
+    for own in data:
+        if own.outputs.context and rules.per in own.outputs.context.columns.texts:
+            return own.outputs.context
+    message = f"no field has {rules.per!r} as a column of categories. Fit with it in `data.context`."
+    raise OptionError(message, "reject", "per")
+
+
+def _trial(
+    calibration: Calibration, outlook: Outlook, weight: Floats, groups: Ints | None, kinds: Context | None
+) -> Trial:
+    score = score_of(calibration.joint(calibration.hazards(outlook.chances)))
     # A field that nobody checked may be wrong, and a promise must allow for that.
     y = any_field(outlook.wrong | ~outlook.known).astype(np.intp)
-    return Trial(belief, y, weight, _OUTCOMES, None, True, groups)
+    return Trial(
+        as_belief(score, ~any_field(outlook.forced), kinds), y, weight, _OUTCOMES, None, True, groups
+    )
 
 
 def _fitted(wanted: Threshold, trial: Trial, record: DocumentRecord, whole: Bools) -> tuple[Threshold, str]:

@@ -13,10 +13,10 @@ import numpy as np
 
 from mes.arrays import Array, Bools, Floats, Ints
 from mes.documents.across import any_field, every_field
-from mes.documents.choice import Choice
+from mes.documents.choice import JointChoice
 from mes.documents.field_tuning import tune_field
 from mes.documents.fitting import rarest_classes
-from mes.documents.model import Batches, DocumentModel, DocumentRecord
+from mes.documents.model import Batches, DocumentModel, DocumentRecord, sources_of
 from mes.documents.options import Options, naming
 from mes.documents.outlook import Outlook, follow_fields, outlook_of
 from mes.documents.rules import Rules
@@ -59,7 +59,7 @@ class _Period(NamedTuple):
 def updated(model: DocumentModel, options: Options, batches: Batches) -> DocumentModel:
     followed = follow_fields(model, batches)
     outlook = outlook_of(model, batches, followed)
-    choice = model.rule.choose(outlook.chances, outlook.forced)
+    choice = model.rule.choose(outlook.chances, outlook.forced, model.kinds(sources_of(batches)))
     batch, rules = next(iter(batches.values())), Rules.of(options)
     kept = next(iter(model.fields.values())).record.data
     rng = np.random.default_rng(kept.seed)
@@ -103,7 +103,7 @@ def _after(old: Ints, values: Floats) -> Floats:
     return np.append(np.zeros(len(old)), values)
 
 
-def _period(batch: Batch, outlook: Outlook, choice: Choice, rng: np.random.Generator) -> _Period:
+def _period(batch: Batch, outlook: Outlook, choice: JointChoice, rng: np.random.Generator) -> _Period:
     counted, opened, whole = batch.weight > 0, any_field(choice.rejected), every_field(outlook.known)
     checked = counted & any_field(outlook.known)
     if checked.sum() < _LEAST_CHECKED:

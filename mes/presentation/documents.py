@@ -4,6 +4,7 @@ from typing import Any
 
 from mes.documents import DocumentEvaluation
 from mes.presentation.formatting import cost, counted, percent, quoted
+from mes.presentation.kinds import describe_kinds
 
 FIELD_HEADS = ("Field", "Rejected", "Rejected alone", "Wrong if accepted", "Right unreviewed", "Labelled")
 _VERDICTS = {True: "holds", False: "does not hold", None: "may or may not hold: check more documents"}
@@ -26,7 +27,7 @@ def headline(result: DocumentEvaluation) -> str:
 
 
 def paragraphs(result: DocumentEvaluation) -> list[str]:
-    return [words for part in (_causes, _errors, _unreviewed, _promise) if (words := part(result))]
+    return [words for part in (_causes, _errors, _kinds, _unreviewed, _promise) if (words := part(result))]
 
 
 def field_rows(result: DocumentEvaluation) -> list[list[str]]:
@@ -72,6 +73,10 @@ def _errors(result: DocumentEvaluation) -> str:
     return (
         f"{words} After the reviews, {percent(result.error_rate)} of all documents keep a wrong field{basis}."
     )
+
+
+def _kinds(result: DocumentEvaluation) -> str:
+    return describe_kinds(result.by, result.accepted_error)
 
 
 def _unreviewed(result: DocumentEvaluation) -> str:

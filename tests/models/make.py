@@ -104,6 +104,10 @@ def outputs(columns):
 def outcome(model):
     samples = HERE / "samples.csv"
     decision = model.decide(outputs(read_csv(samples)) if isinstance(model, mes.Engine) else samples)
+    if isinstance(model, mes.DocumentEnsemble):
+        labels = {name: own.label.tolist() for name, own in decision.fields.items()}
+        reasons = {name: own.reason.tolist() for name, own in decision.fields.items()}
+        return {"label": labels, "reason": reasons, "reliability": decision.reliability.tolist()}
     fields = ("label", "reason", "reliability", "candidates")
     return {name: np.asarray(getattr(decision, name)).tolist() for name in fields}
 
@@ -126,6 +130,21 @@ def reviewed():
     return model.fit(known, reviewer=person)
 
 
+def document():
+    """Two fields, with one column whose cells both of them read."""
+    known = table(80, 0)
+    return mes.DocumentEnsemble(
+        {
+            "animal": {
+                "experts": RECORDED | {"both": {"column": "ocr", "extract": ".+"}},
+                "costs": {"error": 5},
+            },
+            "initial": {"classes": "open", "experts": {"both": {"column": "ocr", "extract": "^."}}},
+        },
+        costs={"document": 2, "reject": 0.5, "error": 20},
+    ).fit(known, {"animal": known["truth"], "initial": [name[0] for name in known["truth"]]})
+
+
 def updated(**options):
     """After a period in which one expert guesses, and of which the rejects and a third were checked."""
     model, period = ensemble(combiner="auto", **options), table(400, 3)
@@ -143,6 +162,7 @@ def makers(folder):
         "engine_with_rows": lambda: engine(combiner="auto"),
         "updated_cascade": lambda: updated(experts=PRICED, budget=0.2, foreign="auto"),
         "updated": updated,
+        "document": document,
         "context": lambda: ensemble(
             combiner="auto",
             data={"train": "train.csv", "label": "truth", "context": ["x[012]", "ocr"]},

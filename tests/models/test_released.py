@@ -5,7 +5,7 @@ import pytest
 from sklearn.linear_model import LogisticRegression
 
 import mes
-from mes.ensemble.saving import TYPES
+from mes.documents.saving import TYPES
 from mes.export import export_onnx
 from tests.mes.export.conftest import Exported
 from tests.models.make import HERE, outcome
@@ -28,6 +28,9 @@ def test_a_released_model_opens_and_decides_as_it_did(path):
     assert found.pop("reliability") == pytest.approx(wanted.pop("reliability"), abs=1e-5)
     assert found == wanted
     if isinstance(model, mes.Engine):
+        return
+    if isinstance(model, mes.DocumentEnsemble):
+        assert outcome(model.retune())["label"] == wanted["label"]
         return
     plain, least = ("mean", 0.7) if len(model.experts_) > 2 else ("majority", 0.5)
     assert model.retune(combiner=plain).evaluate(HERE / "samples.csv").zero_reject_accuracy > least

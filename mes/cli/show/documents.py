@@ -8,7 +8,7 @@ from mes.documents import DocumentEvaluation
 from mes.documents.explanation import DocumentExplanation
 from mes.errors import listing
 from mes.monitoring.findings import CONSEQUENCE
-from mes.presentation import documents
+from mes.presentation import documents, kinds
 from mes.presentation.cautions import drift_findings
 
 _BRIEF_STEPS = ("reject", "documents", "caveat", "update", "cascade", "candidates", "foreign")
@@ -41,6 +41,8 @@ def show_evaluation(result: DocumentEvaluation, details: bool) -> None:
     for paragraph in documents.paragraphs(result):
         say(f"{paragraph}\n")
     show_table(documents.FIELD_HEADS, documents.field_rows(result))
+    if result.by:
+        show_table(kinds.heads(result.by), kinds.rows(result.by))
     if result.drift:
         say(f"{CONSEQUENCE} Since fitting:", bold=True)
         for finding in drift_findings(result.drift):

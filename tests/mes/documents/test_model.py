@@ -260,3 +260,19 @@ def test_what_a_fitted_model_cannot_do_is_refused_by_name(model, new, tmp_path):
         model.retune(fields={"sise": {}})
     with pytest.raises(mes.MesError, match=r"field 'name': .* no column 'name_b'"):
         model.decide({name: own for name, own in new.items() if name != "name_b"})
+
+
+def test_each_kind_of_document_may_get_its_own_promise_and_its_own_figures():
+    def table(seed):
+        good, bad = documents(2500, seed), documents(2500, seed + 1, swapped=0.2)
+        return {name: np.append(good[name], bad[name]) for name in good} | {
+            "source": np.repeat(["mail", "fax"], 2500)
+        }
+
+    model = ensemble(data=TRUTH | {"context": "source"}, reject=GUARANTEE | {"per": "source"}).fit(table(0))
+    decision, kinds = model.decide(table(2)), model.evaluate(table(2), by="source").by["kinds"]
+    assert kinds["fax"]["reject_rate"] == 1 and kinds["fax"]["excess_cost"] == COSTS["document"] + 1.5
+    assert kinds["mail"]["reject_rate"] == pytest.approx(decision.rejected[:2500].mean())
+    assert kinds["mail"]["reject_rate"] < 0.3 and kinds["mail"]["accepted_error"] < 0.05
+    with pytest.raises(mes.MesError, match=r"Fit with it in `data\.context`"):
+        model.retune(reject=GUARANTEE | {"per": "language"})
