@@ -5,10 +5,10 @@ right with the chance
 
     exp(−common − (Σ (h − common)^θ)^(1/θ)).
 
-Fields err together in two ways. `common` is a mishap that spoils them all, such as a wrong page: it is part
-of each field's hazard, and a set bears it once (Marshall and Olkin 1967). θ is that of Gumbel's copula: as it
-grows the doubtful fields fail together, until the worst alone counts. At common = 0 and θ = 1 the fields'
-chances multiply.
+Fields err together in two ways. `common` is a mishap that spoils them all, such as a wrong page. It is
+part of each field's hazard, and a set bears it once (Marshall and Olkin 1967). θ is that of Gumbel's
+copula: as it grows the doubtful fields fail together, until the worst alone counts. At common = 0 and
+θ = 1 the fields' chances multiply.
 """
 
 from dataclasses import dataclass, replace

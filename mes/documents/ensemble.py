@@ -13,7 +13,7 @@ from mes.documents.checking import spec_rows
 from mes.documents.decision import DocumentDecision
 from mes.documents.explanation import DocumentExplanation, explain
 from mes.documents.fitting import fit_documents
-from mes.documents.model import DocumentModel, sources_of
+from mes.documents.model import DocumentModel
 from mes.documents.options import Options
 from mes.documents.plan import DocumentPlan
 from mes.documents.rows import Rows
@@ -153,7 +153,7 @@ class DocumentEnsemble:
             With `audit`: another seed marks other documents.
         """
         model = self.model_
-        return model.decide(sources_of(model.unlabelled(samples)), audit, seed, n_jobs=self.n_jobs)
+        return model.decide(model.sources(samples), audit, seed, n_jobs=self.n_jobs)
 
     def stream(
         self, *, audit: float | None = None, seed: int = 0, window: int | None = None

@@ -93,6 +93,14 @@ class DocumentModel:
                 batches[name] = model.batch_of(rows[name])
         return batches
 
+    def sources(self, samples: Any) -> dict[str, AnswerSource]:
+        """Each field's answers, where nothing but the decisions is wanted."""
+        samples, sources = self.read(samples), dict[str, AnswerSource]()
+        for name, model in self.fields.items():
+            with naming(name):
+                sources[name] = model.source(samples)
+        return sources
+
     def unlabelled(self, samples: Any) -> Batches:
         samples, batches = self.read(samples), {}
         for name, model in self.fields.items():

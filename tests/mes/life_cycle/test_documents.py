@@ -51,6 +51,7 @@ class OneField:
     def __init__(self, model):
         own = model.model_.fields["own"]
         self.classes_, self.summary = own.decider.panel.class_names, own.summary
+        self.experts_ = own.decider.panel.names
         self.bill = lambda: {name.removeprefix("own."): bill for name, bill in model.bill().items()}
 
 
@@ -72,7 +73,7 @@ def check(model, feature, hard, seed):
     assert found.error_rate == pytest.approx(
         np.average(np.any(wrong, axis=0), weights=table.get("importance"))
     )
-    if "foreign" not in feature.options:  # a guard turns natives away, whatever that costs
+    if not {"foreign", "reject"} & set(feature.options):  # these reject whatever that costs
         assert found.cost < min(found.cost_by_hand, found.cost_unreviewed)
 
 
