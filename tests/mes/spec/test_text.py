@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mes
-from mes.spec.schema import schema
+from mes.documents.schema import schema
 from mes.spec.text import Document, read_text
 from tests.simulation import assert_same, write_csv
 
