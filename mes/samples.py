@@ -7,7 +7,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from mes.arrays import Floats, Ints
+import numpy as np
+
+from mes.arrays import Bools, Floats, Ints
 from mes.errors import MesError, listing, suggestion
 
 OR = "\x1f"
@@ -59,6 +61,10 @@ class Samples(ABC):
     @abstractmethod
     def where(self, row: int, name: str | None = None) -> str:
         """The place of a row or cell, for a message: "train.csv, line 12, column 'px3'"."""
+
+    def has_cells(self, name: str) -> Bools:
+        """The rows that have this column, if only as an empty cell. After a join, some may not."""
+        return np.ones(len(self), bool)
 
     def locate(self, name: str) -> list[Path | None]:
         """The files that a column of paths names; None where a cell is empty."""

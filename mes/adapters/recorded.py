@@ -16,7 +16,6 @@ from mes.calling.options import CallOptions
 from mes.classes import Classes, is_blank, spelling, typed
 from mes.errors import MesError, OptionError, listing, suggestion
 from mes.samples import Categories, Samples, folded
-from mes.tables import Table
 from mes.tables.in_memory import is_pandas, warn_of_lost_words
 from mes.utils.rule import option, path_of, stated_options
 from mes.validation.answers import ClassValues, LabelsWithConfidence
@@ -85,7 +84,7 @@ class Recorded(Expert, CallOptions):
         if not self._in_table(samples):
             return np.ones(len(samples), bool)
         columns = [samples.find(column) for column in self.reads()]
-        absent = _absent(samples, columns[0]) if isinstance(samples, Table) else np.zeros(len(samples), bool)
+        absent = ~samples.has_cells(columns[0])
         if "" in self._map or self.blank_is_answer_ or not (self.live or never_silent):
             return absent
         if self.output in ("posteriors", "scores"):
@@ -191,18 +190,15 @@ class LabelColumn(Recorded):
         if self.output in ("posteriors", "scores"):
             return samples.numbers([column])[:, 0]
         labels = samples.categories(column)
-        if self.maps_blank and isinstance(samples, Table):
+        if self.maps_blank:
             labels = _without_absent(labels, samples, column)
         return LabelsWithConfidence(labels, samples.numbers(confidence)[:, 0]) if confidence else labels
 
 
-def _absent(table: Table, column: str) -> Bools:
-    return np.asarray(table.origin_of(column).lines == 0)
-
-
-def _without_absent(labels: Categories, table: Table, column: str) -> Categories:
+def _without_absent(labels: Categories, samples: Samples, column: str) -> Categories:
     """A row that a joined file lacks, or a vote that was never cast, is not an empty cell."""
-    absent = _absent(table, column)
+    if not (absent := ~samples.has_cells(column)).any():
+        return labels
     return Categories([*labels.values, SILENT], np.where(absent, len(labels.values), labels.codes))
 
 

@@ -1,11 +1,8 @@
 """A request's samples in the form that a model takes, and the model's complaints as refusals."""
 
 import itertools
-import os
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Collection, Mapping, Sequence
 from http import HTTPStatus
 from pathlib import Path
 from typing import Any
@@ -19,9 +16,7 @@ from mes.errors import MesError, listing
 from mes.inputs import InputColumn
 from mes.serving.body import Sample, problem_of_cell
 from mes.serving.limits import Refusal, bad_input, place_of
-from mes.tables import Table
-from mes.tables.sparse_rows import table_of
-from mes.tables.table import Origin
+from mes.serving.request_samples import RequestSamples
 from mes.validation.answers import Where
 
 _MOST_OTHERS = 100
@@ -29,28 +24,12 @@ _EXPERT_KINDS = {"label": "label", "pair": "confidence", "by_class": "posteriors
 _SAMPLE = re.compile(r"samples\[(\d+)\]|\brow (\d+)")
 
 
-@dataclass(frozen=True)
-class _Request(Origin):
-    """Its `folder` holds the request's images."""
-
-    def place(self, row: int) -> str:
-        return place_of(int(self.lines[row]) - 1)
-
-    def locate(self, row: int, cell: str) -> Path:
-        if self.folder is None or cell not in self._images:
-            raise MesError(
-                f"{self.place(row)}: a request cannot name a file. Send an image's bytes in base64."
-            )
-        return Path(self.folder, cell)
-
-    @cached_property
-    def _images(self) -> set[str]:
-        return set(os.listdir(self.folder))
-
-
-def as_table(
-    samples: Sequence[Sample], others: Sequence[Sample], inputs: Sequence[InputColumn], images: Path | None
-) -> Table:
+def as_columns(
+    samples: Sequence[Sample],
+    others: Sequence[Sample],
+    inputs: Sequence[InputColumn],
+    images: Mapping[str, Path],
+) -> RequestSamples:
     """For a model that reads columns. `others` hold each sample's cells that it does not read."""
     given = {name for sample in samples for name in sample}
     for own in inputs:
@@ -63,9 +42,7 @@ def as_table(
         pairs = zip(samples, others, strict=True)
         samples = [sample | {name: more.get(name) for name in spare} for sample, more in pairs]
         names += spare
-    folder = None if images is None else str(images)
-    origin = _Request("the request", "request", np.arange(1, len(samples) + 1), folder=folder)
-    return table_of(samples, names, origin, is_sparse(inputs))
+    return RequestSamples(samples, range(len(samples)), names, images, is_sparse(inputs))
 
 
 def is_sparse(inputs: Sequence[InputColumn]) -> bool:
@@ -86,8 +63,7 @@ def _require_in_all(samples: Sequence[Sample], name: str) -> None:
 def _plain_columns(others: Sequence[Sample]) -> list[str]:
     """The first few of those that any table could have."""
     names = itertools.islice(dict.fromkeys(name for cells in others for name in cells), _MOST_OTHERS)
-    printable = (name for name in names if name.isprintable())
-    return [name for name in printable if not any(problem_of_cell(cells.get(name)) for cells in others)]
+    return [name for name in names if not any(problem_of_cell(cells.get(name)) for cells in others)]
 
 
 def as_outputs(
@@ -108,7 +84,7 @@ def as_outputs(
 
 
 def _places_in(column: str) -> Where:
-    return lambda row: f"{place_of(row)}, column {column!r}"
+    return lambda row: place_of(row, column)
 
 
 def refusal_of(
@@ -134,7 +110,7 @@ def refusal_of(
         column = next((own.name for own in inputs if own.role == "reviewer"), None)
     elif has_failed and (empty := _first_empty_cell(samples, read)):
         place, column = empty
-        detail += f" It got an empty cell at {_places_in(column)(place)}."
+        detail += f" It got an empty cell at {place_of(*empty)}."
     return Refusal(HTTPStatus.UNPROCESSABLE_ENTITY, detail, place, column)
 
 

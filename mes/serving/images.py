@@ -46,10 +46,10 @@ def _image(cell: object, place: int, column: str) -> tuple[bytes, str]:
 
 
 @contextmanager
-def in_a_folder(images: dict[str, bytes]) -> Iterator[Path | None]:
+def as_files(images: dict[str, bytes]) -> Iterator[dict[str, Path]]:
     """The images as files, for as long as experts need them."""
     if not images:
-        yield None
+        yield {}
         return
     with ExitStack() as stack:
         try:
@@ -59,4 +59,4 @@ def in_a_folder(images: dict[str, bytes]) -> Iterator[Path | None]:
         except OSError as error:
             detail = f"the images cannot be put in a temporary folder ({error.strerror}). Try again later."
             raise Refusal(HTTPStatus.INSUFFICIENT_STORAGE, detail) from error
-        yield folder
+        yield {name: folder / name for name in images}

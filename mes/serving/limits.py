@@ -37,11 +37,11 @@ class Refusal(Exception):
         return {key: value for key, value in facts.items() if value is not None}
 
 
-def place_of(sample: int) -> str:
-    return f"samples[{sample}]"
+def place_of(sample: int, column: str | None = None) -> str:
+    return f"samples[{sample}]" if column is None else f"samples[{sample}], column {column!r}"
 
 
 def bad_input(problem: str, sample: int | None = None, column: str | None = None) -> Refusal:
     """A refusal whose words start with the place, where there is one."""
-    place = "" if sample is None else place_of(sample) + (f", column {column!r}" if column else "") + ": "
+    place = "" if sample is None else f"{place_of(sample, column)}: "
     return Refusal(HTTPStatus.UNPROCESSABLE_ENTITY, place + problem, sample, column)

@@ -17,8 +17,8 @@ from mes.errors import MesError
 from mes.facade.engine import Engine
 from mes.inputs import InputColumn
 from mes.serving.body import Sample, SampleReader
-from mes.serving.handing_over import as_outputs, as_table, is_sparse, refusal_of
-from mes.serving.images import in_a_folder, take_images
+from mes.serving.handing_over import as_columns, as_outputs, is_sparse, refusal_of
+from mes.serving.images import as_files, take_images
 from mes.serving.log import Log
 from mes.tables.decision_log import LogEntry, own_id_column
 
@@ -83,14 +83,16 @@ class Served:
 
     def _outputs(self, inputs: list[InputColumn]) -> dict[str, Column]:
         """Deciding no samples shows the columns, and that the model runs at all."""
-        samples, beside = self._in_its_form(_Read([], [], {}), inputs, None)
+        samples, beside = self._in_its_form(_Read([], [], {}), inputs, {})
         return columns_of(self._stream.decide(samples, **beside))
 
-    def _in_its_form(self, read: _Read, inputs: list[InputColumn], images: Path | None) -> tuple[Any, Record]:
+    def _in_its_form(
+        self, read: _Read, inputs: list[InputColumn], images: dict[str, Path]
+    ) -> tuple[Any, Record]:
         """The samples as the model takes them, and any arguments beside them."""
         if isinstance(self._model, Engine):
             return as_outputs(read.samples, inputs, self._model.classes_)
-        return as_table(read.samples, read.others, inputs, images), {}
+        return as_columns(read.samples, read.others, inputs, images), {}
 
     def decide(self, sent: list[Sample]) -> list[Record]:
         """What `mes predict` would write. It is logged before it is returned."""
@@ -135,12 +137,13 @@ class Served:
 
     @contextmanager
     def _handed_over(self, read: _Read) -> Iterator[tuple[Any, dict[str, Any]]]:
-        with in_a_folder(read.images) as folder:
+        with as_files(read.images) as files:
             try:
-                yield self._in_its_form(read, self._read_by_model, folder)
+                yield self._in_its_form(read, self._read_by_model, files)
             except MesError as error:
                 refusal = refusal_of(error, read.samples, self.inputs, self._bill())
-                refusal.detail = refusal.detail.replace(f"{folder}/", "")
+                for name, file in files.items():  # where they lie is nothing to the caller
+                    refusal.detail = refusal.detail.replace(str(file), name)
                 raise refusal from error
 
     def _log(self, log: Log, read: _Read, answers: list[Record], records: list[Record]) -> list[Any]:

@@ -98,7 +98,7 @@ class Dataset:
         if not self.has_truth:
             return self
         labels = with_absent(self.labels, matcher)
-        if labels is not self.labels and isinstance(self.samples, Table) and self.label_column:
+        if labels is not self.labels and self.label_column:
             # A row that the joined file of labels lacks is one that nobody has checked.
             is_listed = (self.labels.codes >= 0) | self.samples.has_cells(self.label_column)
             labels = Categories(labels.values, np.where(is_listed, labels.codes, -1))

@@ -152,7 +152,6 @@ class Table(Samples):
         return self.origins[self.column_origins[name].origin]
 
     def has_cells(self, name: str) -> Bools:
-        """The rows that a column's own file has, whether or not their cells are empty."""
         return np.asarray(self.origin_of(name).lines > 0)
 
     def is_flat(self, name: str) -> bool:

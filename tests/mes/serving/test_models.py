@@ -5,12 +5,16 @@ import csv
 import json
 from pathlib import Path
 
+import numpy as np
 import pyarrow.parquet as pq
 import pytest
 from sklearn.linear_model import LogisticRegression
 
 import mes
+from mes.adapters.view import as_texts
 from mes.serving.limits import Refusal
+from mes.serving.request_samples import RequestSamples
+from mes.tables import Source, read
 from tests.mes.life_cycle.world import COSTS, columns, outputs, period
 from tests.mes.serving.in_process import as_samples, decide, nearly, sent, served
 from tests.simulation import blobs, recorded_table, write_csv
@@ -184,3 +188,20 @@ def test_equal_samples_without_ids_get_a_random_share_of_marks():
     decisions = decide(served(engine, audit=0.5), [{"0": "a", "1": "a"}] * 200, 1)
     assert 50 < sum(own["audit"] for own in decisions) < 150  # seven standard deviations
     assert len({json.dumps(own["id"]) for own in decisions}) == 200
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_request_is_read_as_a_json_file_is(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    labels = [None, "", " ", "cat", " cat ", "3", 3, 3.0, 2.5, True, 1, "007", 2**60, "é"]
+    numbers = [None, "", 0.25, 1, " 2 ", "1e-3", "NaN", "n/a", "-inf", 2**60]
+    rows = [
+        {"label": labels[one], "number": numbers[other]}
+        for one, other in rng.integers([len(labels), len(numbers)], size=(1 + 8 * seed, 2))
+    ]
+    (tmp_path / "rows.json").write_text(json.dumps(rows))
+    table = read([Source(path=tmp_path / "rows.json")])
+    request = RequestSamples(rows, range(len(rows)), table.names, {}, False)
+    assert as_texts(request, "label").tolist() == as_texts(table, "label").tolist()
+    np.testing.assert_array_equal(request.numbers(["number"]), table.numbers(["number"]))
+    assert not request.is_text("number")
