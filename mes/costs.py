@@ -14,10 +14,25 @@ from mes.utils.rule import Rule, construct, option, under
 
 
 class Costs(Rule):
-    """Cc, Cr and Ce of Cordella et al. (1998), eq. 7, or a full cost matrix.
+    """What a reject and an error cost, and what a right answer gains, in any one unit.
 
-    >>> Costs(correct=1, reject=3, error=18).normalized
+    A model rejects a sample where that is expected to cost less than deciding it. Only the ratios matter:
+    with a reject at 1 and an error at 20, it pays to reject where the chance of an error is above 1 in 20.
+    Give `error`, `matrix` or both. Wherever costs are taken, a mapping with these keys does as well.
+
+    Notes
+    -----
+    `correct`, `reject` and `error` are Cc, Cr and Ce of Cordella et al. (1998), eq. 7.
+
+    Examples
+    --------
+    >>> import mes
+    >>> mes.Costs(correct=1, reject=3, error=18).normalized
     3.75
+
+    To let a fraud pass costs 200, and any other error costs 10.
+
+    >>> costs = mes.Costs(reject=2, error=10, matrix={"fraud": {"honest": 200}})
     """
 
     correct: float = option(default=0.0, ge=0, doc="The gain of a right answer.")
@@ -51,9 +66,10 @@ class Costs(Rule):
 
     @property
     def normalized(self) -> float | None:
-        """Cn = (Ce − Cr) / (Cc + Cr); None where costs differ by class or a reject is free.
+        """How much worse an error is than a reject: (error − reject) / (correct + reject).
 
-        Cr includes what the person's errors are expected to cost.
+        It is None where costs differ by class, or a reject is free. The cost of a reject includes what the
+        person's errors are expected to cost.
         """
         if self.error is None or self.matrix is not None or not np.isscalar(self.reject):
             return None

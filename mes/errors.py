@@ -8,7 +8,19 @@ from pathlib import Path
 
 
 class MesError(ValueError):
-    """Bad input of any kind. The message names the place and the remedy."""
+    """The error for bad input of any kind. Its message names the place and the remedy.
+
+    It is a `ValueError`.
+
+    Examples
+    --------
+    >>> import mes
+    >>> try:
+    ...     mes.Engine(combiner="atuo")
+    ... except mes.MesError as error:
+    ...     print(error)
+    combiner.rule: there is no rule 'atuo'. Did you mean 'auto'?
+    """
 
 
 class OptionError(MesError):
@@ -23,7 +35,17 @@ class OptionError(MesError):
 
 
 class MesWarning(UserWarning):
-    """Something that does not stop the work, but that changes how to read its result."""
+    """The warning of something that does not stop the work, but changes how to read its result.
+
+    Examples
+    --------
+    To stop at such a warning, as a test or a nightly job might:
+
+    >>> import warnings
+    >>> import mes
+    >>> with warnings.catch_warnings(action="error", category=mes.MesWarning):
+    ...     engine = mes.Engine().fit([["cat", "cat"], ["dog", "dog"]] * 50, ["cat", "dog"] * 50)
+    """
 
 
 def warn(message: str) -> None:
@@ -43,6 +65,16 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     names = [repr(str(item)) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    """A number with its noun.
+
+    >>> counted(1, "expert"), counted(1200, "class")
+    ('1 expert', '1,200 classes')
+    """
+    plural = f"{noun}es" if noun.endswith("s") else f"{noun}s"
+    return f"{count:,} {noun if count == 1 else plural}"
 
 
 def suggestion(word: object, valid: Iterable[object]) -> str:

@@ -1,5 +1,7 @@
 """An ensemble as a scikit-learn classifier."""
 
+from __future__ import annotations
+
 import numbers
 import os
 from collections.abc import Mapping
@@ -15,25 +17,85 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 
 from mes.adapters.estimator import is_fitted
 from mes.arrays import Array, Floats
-from mes.costs import Costs
 from mes.decision import Decision
 from mes.ensemble import Ensemble
 from mes.errors import MesError, suggestion
+from mes.hints import (
+    CandidatesOption,
+    ColumnLike,
+    CombinerOption,
+    CostsOption,
+    GuardOption,
+    RejectOption,
+    ReliabilityName,
+    SamplesLike,
+)
 from mes.utils.rule import Rule
 
 _RULES = ("combiner", "reject", "candidates", "foreign")
 
 
 class EnsembleClassifier(ClassifierMixin, BaseEstimator):
-    """An `Ensemble` for pipelines, searches and cross-validation. The options are those of `Ensemble`.
+    """An `Ensemble` as a scikit-learn classifier, for pipelines, searches and cross-validation.
 
-    `experts` is a mapping or a list of (name, expert) pairs; by default logistic regression and naive
-    Bayes. Nested parameters reach experts, rules and costs: `svm__C`, `combiner__smoothing`, `costs__error`.
-    An expert that is fitted already is used as it is, and stays fitted in a clone. `cv` may also be a
-    k-fold splitter, or a list of its splits.
+    `predict` always gives a class, as scikit-learn expects; `decide` gives the rejects too. Nested parameters
+    reach experts, rules and costs, as in `svm__C`, `combiner__smoothing` and `costs__error`.
 
-    `counts` says whether a weight is a number of equal rows. By default that holds only for whole weights
-    with a list of splits, where scikit-learn requires it and no row's copies can fall into another fold.
+    Parameters
+    ----------
+    experts : mapping or list of (name, expert) pairs, optional
+        The experts, as for `Ensemble`; by default logistic regression and naive Bayes. One that is fitted
+        already is used as it is, and stays fitted in a clone.
+    combiner : str, mapping or Combiner, default="bayes"
+        How the answers are joined. This option and the next five are those of `Ensemble`.
+    reliability : str, default="auto"
+        How a sample's reliability is measured.
+    reject : str, mapping or Rejector, optional
+        Which samples go to a person; by default those for which that is cheaper at `costs`.
+    candidates : str, mapping or CandidateRule, optional
+        The rule for each sample's short list of classes.
+    costs : Costs or mapping, optional
+        What a reject and an error cost, as in `{"reject": 1, "error": 20}`.
+    foreign : str, mapping or Guard, optional
+        A guard, which rejects samples that belong to no class.
+    counts : bool, optional
+        Whether a weight is a number of equal rows. By default that holds only for whole weights with a list
+        of splits, where scikit-learn requires it and no row's copies can fall into another fold.
+    cv : int, k-fold splitter, list of splits or None, default=5
+        The folds that give the experts' answers on rows that they have not seen.
+    seed : int, default=0
+        Seeds every split, and every estimator whose `random_state` is open.
+    n_jobs : int, optional
+        The number of training processes.
+
+    Attributes
+    ----------
+    ensemble_ : Ensemble
+        The fitted ensemble, which can be evaluated, retuned and saved.
+    classes_ : ndarray of shape (n_classes,)
+        The classes, in the order of the columns of `predict_proba`.
+
+    See Also
+    --------
+    excess_cost_scorer : Score a search by what the decisions cost.
+
+    Examples
+    --------
+    >>> import mes
+    >>> from sklearn.datasets import load_iris
+    >>> X, y = load_iris(return_X_y=True)
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> from sklearn.neighbors import KNeighborsClassifier
+    >>> experts = [("bayes", GaussianNB()), ("near", KNeighborsClassifier())]
+    >>> classifier = mes.EnsembleClassifier(experts, costs={"reject": 1, "error": 20})
+    >>> classifier.set_params(near__n_neighbors=3).get_params()["near__n_neighbors"]
+    3
+    >>> classifier.fit(X[::2], y[::2]).predict(X[[1, 51, 101]]).tolist()
+    [0, 1, 2]
+    >>> classifier.predict_proba(X[[1]]).round(2).tolist()
+    [[1.0, 0.0, 0.0]]
+    >>> classifier.decide(X[[1]])
+    <Decision: 1 sample, 1 accepted>
     """
 
     counts: bool | None = None  # for a classifier that was pickled without it
@@ -42,12 +104,12 @@ class EnsembleClassifier(ClassifierMixin, BaseEstimator):
         self,
         experts: Any = None,
         *,
-        combiner: Any = "bayes",
-        reliability: str = "auto",
-        reject: Any = None,
-        candidates: Any = None,
-        costs: Costs | Mapping[str, Any] | None = None,
-        foreign: Any = None,
+        combiner: CombinerOption = "bayes",
+        reliability: ReliabilityName = "auto",
+        reject: RejectOption | None = None,
+        candidates: CandidatesOption | None = None,
+        costs: CostsOption | None = None,
+        foreign: GuardOption | None = None,
         counts: bool | None = None,
         cv: Any = 5,
         seed: int = 0,
@@ -93,9 +155,34 @@ class EnsembleClassifier(ClassifierMixin, BaseEstimator):
         return validate_data(self, X, y, reset=reset, allow_nd=True, **checks)
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, foreign: Any = None
+        self,
+        X: SamplesLike,
+        y: ColumnLike,
+        sample_weight: ColumnLike | None = None,
+        *,
+        groups: ColumnLike | None = None,
+        foreign: SamplesLike | None = None,
     ) -> Self:
-        """Train the experts and fit the engine on their out-of-fold outputs. `foreign` are known outliers."""
+        """Train the experts, and learn from their out-of-fold answers whom to trust and when to reject.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+            The samples.
+        y : array-like of shape (n_samples,)
+            The true labels.
+        sample_weight : array-like of shape (n_samples,), optional
+            How much each row matters.
+        groups : array-like of shape (n_samples,), optional
+            Marks related rows, such as one writer's. No split goes through a group.
+        foreign : array-like, optional
+            Known outliers for the guard to learn from, in the form of `X`.
+
+        Returns
+        -------
+        EnsembleClassifier
+            This classifier, now fitted.
+        """
         X, y = self._validate(X, y, reset=True)
         check_classification_targets(y)
         options: dict[str, Any] = self.get_params(deep=False) | {"experts": self._experts()}
@@ -111,20 +198,66 @@ class EnsembleClassifier(ClassifierMixin, BaseEstimator):
         self.classes_ = self.ensemble_.classes_
         return self
 
-    def decide(self, X: Any) -> Decision:
-        """The whole decision, rejects included."""
+    def decide(self, X: SamplesLike) -> Decision:
+        """Give each sample a label, and say whether a person should look at it.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        Decision
+            Each sample's `label`, whether it is `rejected`, and the `reason`.
+        """
         check_is_fitted(self)
         return self.ensemble_.decide(self._validate(X))
 
-    def predict(self, X: Any) -> Array:
-        """The winning class, whether or not it would be rejected."""
+    def predict(self, X: SamplesLike) -> Array:
+        """Give each sample's class, whether or not it would be rejected.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The labels.
+        """
         return self.decide(X).label
 
-    def predict_proba(self, X: Any) -> Floats:
+    def predict_proba(self, X: SamplesLike) -> Floats:
+        """Give the combined posterior of each class.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            Rows that sum to 1, in the order of `classes_`.
+        """
         check_is_fitted(self)
         return self.ensemble_.posteriors(self._validate(X))
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Give the parameters by name.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Whether to add each expert, and the nested parameters of experts, rules and costs.
+
+        Returns
+        -------
+        dict
+            The parameters.
+        """
         params: dict[str, Any] = super().get_params(deep=False)
         if not deep:
             return params
@@ -133,6 +266,18 @@ class EnsembleClassifier(ClassifierMixin, BaseEstimator):
         return self._named() | nested | params
 
     def set_params(self, **params: Any) -> Self:
+        """Set parameters, nested ones included.
+
+        Parameters
+        ----------
+        **params
+            New values under the names of `get_params`. An expert's name replaces that expert.
+
+        Returns
+        -------
+        EnsembleClassifier
+            This classifier.
+        """
         own = super().get_params(deep=False)
         for key in sorted(params, key=lambda key: (key not in own, "__" in key)):
             name, _, inner = key.removeprefix("experts__").partition("__")

@@ -1,8 +1,10 @@
 """Which combiner suits these experts."""
 
+from __future__ import annotations
+
 import dataclasses
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from mes.engine.retuning import reserved_rows
 from mes.ensemble import Ensemble
 from mes.ensemble.model import EnsembleModel
 from mes.errors import MesError, warn
+from mes.hints import ColumnLike, CombinerOption, CostsOption, ReliabilityName, SamplesLike
 from mes.outputs import Labelled
 
 NO_COMPARISON = (
@@ -28,18 +31,46 @@ NO_COMPARISON = (
 
 def compare(
     ensemble: Ensemble,
-    X: Any = None,
-    y: Any = None,
+    X: SamplesLike | None = None,
+    y: ColumnLike | None = None,
     *,
-    combiners: Sequence[Any] | None = None,
-    costs: Sequence[Costs | Mapping[str, Any]] | None = None,
+    combiners: Sequence[CombinerOption] | None = None,
+    costs: Sequence[CostsOption] | None = None,
 ) -> Comparison:
-    """Rank combiners × operators on a fitted ensemble's out-of-fold outputs; no expert is trained again.
+    """Rank combiners by what their decisions would cost. No expert is trained again.
 
-    Rows that a promise keeps for itself take no part.
+    Each combiner is tried with each reliability operator, on the fitted ensemble's out-of-fold outputs and
+    with the reject that costs least. The rows that a promise keeps for itself take no part.
 
-    `X` and `y`, or else the spec's test data, are scored beside the ranking. It is made at the first of
-    `costs`, by default the ensemble's own, with the cost-optimal reject.
+    Parameters
+    ----------
+    ensemble : Ensemble
+        A fitted ensemble.
+    X : samples, optional
+        Test samples, in a form that `Ensemble.evaluate` takes; by default the spec's test data, if any. They
+        are scored beside the ranking, and choose nothing.
+    y : array-like of shape (n_samples,), optional
+        Their true labels; by default their label column.
+    combiners : list, optional
+        The combiners to try, each as the option `combiner` takes it. By default all are tried.
+    costs : list of Costs or of mappings, optional
+        The ranking is made at the first, and `Comparison.sweep` covers them all. By default they are the
+        ensemble's own.
+
+    Returns
+    -------
+    Comparison
+        The ranking, a recommendation, and what each expert adds.
+
+    Examples
+    --------
+    Here "bob" is always wrong. A vote cannot know that, and the Bayesian rule learns it.
+
+    >>> import mes
+    >>> table = {"ann": ["cat", "dog"] * 100, "bob": ["dog", "cat"] * 100}
+    >>> model = mes.Ensemble({"all": {"column": "*"}}, costs={"reject": 1, "error": 10})
+    >>> mes.compare(model.fit(table, ["cat", "dog"] * 100), combiners=["majority", "bayes"])
+    <Comparison: 200 samples, recommends 'bayes', at an excess cost of 0>
     """
     if isinstance(ensemble, DocumentEnsemble):
         raise MesError(NO_COMPARISON)
@@ -63,8 +94,8 @@ def compare(
     if test is None:
         return result
     leader = result.ranking[0]
-    changes = {"combiner": rules[leader.name], "reliability": leader.reliability, "costs": tried[0]}
-    best = ensemble.retune(**changes, reject=None)
+    operator = cast("ReliabilityName", leader.reliability)
+    best = ensemble.retune(combiner=rules[leader.name], reliability=operator, costs=tried[0], reject=None)
     return dataclasses.replace(result, evaluation=best.evaluate(X, y))
 
 

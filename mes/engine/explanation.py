@@ -29,22 +29,46 @@ _FEW_EXPERTS = 32  # in a larger crowd, the silent are passed over
 _NOT_PRODUCTS = Borda, Majority, Max, Mean, Median, Min, WeightedVote
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Explanation(Result):
+    """Why one sample was decided as it was. A model's `explain` makes these.
+
+    Attributes
+    ----------
+    label : label
+        The decided class or open answer.
+    runner_up : label or None
+        The next best. It is None where, among open answers, there is only "none of them".
+    rejected : bool
+        Whether the sample is rejected.
+    reason : str
+        As in `Decision.reason`.
+    reliability : float
+        What the reject rule ranks this sample by, from 0 to 1.
+    threshold : float or None
+        What it had to exceed.
+    experts : dict
+        For each expert: whether it was `asked`, its `answer` and `confidence` (None for none), and its
+        `weight`, which is how much of the label's lead over the runner-up would be lost without it.
+    unit : str
+        The unit of the weights: "log odds", or "support" for a rule that adds or counts.
+    sentence : str
+        All this in words. Printing the explanation shows it.
+    """
+
     label: Any
     runner_up: Any
-    """None where, among open answers, there is only "none of them"."""
     rejected: bool
     reason: str
     reliability: float
-    """What the reject rule ranks this sample by, on the scale of ψ."""
     threshold: float | None
     experts: dict[str, dict[str, Any]]
-    """For each: `asked`, its `answer` and `confidence` (None for none), and its `weight`: how much of the
-    label's lead over the runner-up would be lost without it."""
     unit: str
-    """Of the weights: log odds, or for a rule that adds or counts, its support."""
     sentence: str
+
+    def __repr__(self) -> str:
+        outcome = f"rejected as {self.reason}" if self.rejected else "accepted"
+        return f"<Explanation: {self.label!r}, {outcome}>"
 
     def __str__(self) -> str:
         return self.sentence

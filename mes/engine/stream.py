@@ -41,6 +41,9 @@ class Stream:
         if self._audit is not None:
             check_share(self._audit, self._seed)
 
+    def __repr__(self) -> str:
+        return f"<Stream: audit={self._audit}, seed={self._seed}>"
+
     def decide(
         self,
         samples: Any,

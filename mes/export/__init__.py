@@ -17,10 +17,38 @@ def export_onnx(
     reason: bool = False,
     metadata: str | os.PathLike[str] | None = None,
 ) -> None:
-    """Write a fitted Ensemble or Engine so that it decides without Python; what cannot is refused by name.
+    """Write a fitted model as one ONNX graph, which decides without Python.
 
-    `reason` adds an output that says why each row is rejected. `metadata` names a JSON file to write as
-    well, which describes the classes, inputs and outputs.
+    This needs the `onnx` extra.
+
+    Parameters
+    ----------
+    model : Ensemble or Engine
+        The fitted model.
+    path : str or path
+        The .onnx file to write.
+    reason : bool, default=False
+        Whether to add an output that says why each sample is rejected.
+    metadata : str or path, optional
+        A JSON file to write as well, which describes the classes, the inputs and the outputs.
+
+    Raises
+    ------
+    MesError
+        If a part of the model cannot be exported, such as a cascade. The message names the part.
+
+    Examples
+    --------
+    >>> import os, tempfile
+    >>> from mes.export import export_onnx
+    >>> import mes
+    >>> truth = ["cat", "dog"] * 100
+    >>> outputs = {"ann": truth, "bob": truth}
+    >>> engine = mes.Engine(costs={"reject": 1, "error": 10}).fit(outputs, truth)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     export_onnx(engine, f"{folder}/pets.onnx", metadata=f"{folder}/pets.json")
+    ...     sorted(os.listdir(folder))
+    ['pets.json', 'pets.onnx']
     """
     if isinstance(model, DocumentEnsemble):
         raise MesError(

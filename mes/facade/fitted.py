@@ -1,16 +1,19 @@
 """What a fitted Engine and a fitted Ensemble both do."""
 
+from __future__ import annotations
+
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, ClassVar, Generic, Self
+from typing import Any, Generic, Self, Unpack
 
 from mes.arrays import Array, Floats
 from mes.cascade.rule import checked_prices, prices_in_order
 from mes.combine import Combiner
 from mes.decision import Decision
 from mes.engine import path
+from mes.engine.description import traits_of
 from mes.engine.drift import DriftMonitor
 from mes.engine.estimation import estimate
 from mes.engine.explanation import Explanation, explain
@@ -19,7 +22,10 @@ from mes.engine.retuning import retuned
 from mes.engine.settings import Settings
 from mes.engine.stream import Stream
 from mes.engine.updating import updated
-from mes.errors import MesError, suggestion
+from mes.errors import MesError, counted, suggestion
+from mes.hints import (
+    Changes,
+)
 from mes.inputs import InputColumn, each_once
 from mes.metrics.results import Estimate
 from mes.reject import Rejector
@@ -35,10 +41,6 @@ class Fitted(ABC, Generic[AnyModel]):
     Each has its own names for the samples, so each wraps the methods that take some.
     """
 
-    _RETUNED: ClassVar[tuple[str, ...]] = (
-        *("combiner", "reliability", "reject", "candidates", "costs"),
-        *("cascade", "budget", "prices", "drop", "known"),
-    )
     _model: AnyModel | None = None
     cascade: Any = None
     budget: float | None = None
@@ -46,6 +48,21 @@ class Fitted(ABC, Generic[AnyModel]):
     valid: Any = None
     absent: str | None = None
     n_jobs: int | None
+
+    def __repr__(self) -> str:
+        name = type(self).__name__
+        if self._model is None:
+            return f"<{name}: not fitted>"
+        traits = traits_of(self._model.decider)
+        parts = [
+            counted(len(self.experts_), "expert"),
+            "open answers" if traits.open_answers else counted(len(self.classes_), "class"),
+            f"combiner={traits.combiner!r}",
+            f"reject={traits.reject!r}",
+        ]
+        if traits.cascade:
+            parts.append("with a cascade")
+        return f"<{name}: {', '.join(parts)}>"
 
     @property
     def model_(self) -> AnyModel:
@@ -56,15 +73,15 @@ class Fitted(ABC, Generic[AnyModel]):
 
     @property
     def classes_(self) -> Array:
-        """The classes, in the order of every per-class column. Of equal classes the first wins.
+        """The classes, in the order of every per-class column. Open answers have none.
 
-        Open answers have none.
+        Where classes are tied, the first of them wins.
         """
         return self.model_.decider.panel.class_names
 
     @property
     def experts_(self) -> tuple[str, ...]:
-        """The experts' names."""
+        """The experts' names, in the order of `Decision.asked`."""
         return self.model_.decider.panel.names
 
     @property
@@ -74,7 +91,7 @@ class Fitted(ABC, Generic[AnyModel]):
 
     @property
     def reliability_(self) -> str:
-        """The operator in use; for `auto`, the one that was chosen."""
+        """The name of the reliability operator in use. For "auto" it is the one that was chosen."""
         return self.model_.decider.operator
 
     @property
@@ -84,11 +101,26 @@ class Fitted(ABC, Generic[AnyModel]):
 
     @property
     def threshold_(self) -> float | None:
-        """σ, or None for a rule that has no threshold."""
+        """The reliability that an accepted sample exceeds, or None for a rule that has no threshold."""
         return self.rejector_.sigma
 
     def summary(self) -> dict[str, str]:
-        """Each step's rule and what it learned, in words; promises and their assumptions included."""
+        """Say in words what each step chose and learned, and what it promises under which assumptions.
+
+        Returns
+        -------
+        dict of str
+            A text for each step, such as "combiner", "reliability" and "reject".
+
+        Examples
+        --------
+        >>> import mes
+        >>> truth = ["cat", "dog"] * 100
+        >>> outputs = {"ann": truth, "bob": truth}
+        >>> engine = mes.Engine(costs={"reject": 1, "error": 10}).fit(outputs, truth)
+        >>> engine.summary()["combiner"]
+        'bayes'
+        """
         return self.model_.summary()
 
     def inputs(self) -> list[InputColumn]:
@@ -100,41 +132,68 @@ class Fitted(ABC, Generic[AnyModel]):
 
         Parameters
         ----------
-        audit, seed
-            As for `decide`.
+        audit : float, optional
+            The share of the accepted samples to mark at random in `Decision.audit`, for people to check.
+            Their labels show the error rate in use, and feed `update`.
+        seed : int, default=0
+            With `audit`, another seed marks other samples.
         window : int, optional
-            Measure drift on about this many of the latest samples. By default it is measured on all, where
-            a long good run would hide a recent change.
+            Measure drift on about this many of the latest samples. By default it is measured on all, where a
+            long good run would hide a recent change.
 
         Returns
         -------
         Stream
+            Its `decide` takes each batch, and its `drift` says what has changed.
+
+        Examples
+        --------
+        >>> import mes
+        >>> truth = ["cat", "dog"] * 100
+        >>> outputs = {"ann": truth, "bob": truth}
+        >>> engine = mes.Engine(costs={"reject": 1, "error": 10}).fit(outputs, truth)
+        >>> stream = engine.stream(window=5000)
+        >>> stream.decide({"ann": ["cat"], "bob": ["cat"]})
+        <Decision: 1 sample, 1 accepted>
         """
         return Stream(self.model_, audit, seed, DriftMonitor(self.model_.decider, window))
 
-    def retune(self, **changes: Any) -> Self:
-        """Fit the rules again under other settings, on the rows that the model keeps.
+    def retune(self, **changes: Unpack[Changes]) -> Self:
+        """Fit the rules again under other options, on the rows that the model keeps.
 
         No expert is asked or trained, and no guard. After an `update`, each target is met on its period.
 
         Parameters
         ----------
         **changes
-            New values of `costs`, `reject`, `candidates`, `reliability`, `combiner`, `cascade` or `budget`;
-            `prices`, a mapping with the experts whose price changes; `drop`, the names of experts to do
-            without; and `known`, another list of open answers, or None for none.
+            New values of `costs`, `reject`, `candidates`, `reliability`, `combiner`, `cascade` or `budget`,
+            as the constructor takes them. Besides:
+
+            - `prices`, a mapping with the experts whose price changes;
+            - `drop`, the names of the experts to do without;
+            - `known`, another list of open answers, or None for none.
 
         Returns
         -------
         Engine or Ensemble
             A copy. This model stays as it is.
+
+        Examples
+        --------
+        >>> import mes
+        >>> truth = ["cat", "dog"] * 100
+        >>> outputs = {"ann": truth, "bob": truth}
+        >>> engine = mes.Engine(costs={"reject": 1, "error": 10}).fit(outputs, truth)
+        >>> engine.retune(combiner="majority", drop=["bob"])
+        <Engine: 1 expert, 2 classes, combiner='majority', reject='cost'>
         """
-        for key in changes:
-            if key not in self._RETUNED:
-                raise MesError(f"retune cannot change {key!r}. {suggestion(key, self._RETUNED)}")
-        dropped = _names(changes.pop("drop", ()))
-        prices = checked_prices(changes.pop("prices", None))
-        other = self._with_options(self._with_budget(changes))
+        options: dict[str, Any] = dict(changes)
+        for key in options:
+            if key not in (valid := Changes.__annotations__):
+                raise MesError(f"retune cannot change {key!r}. {suggestion(key, valid)}")
+        dropped = _names(options.pop("drop", ()))
+        prices = checked_prices(options.pop("prices", None))
+        other = self._with_options(self._with_budget(options))
         if dropped:
             other._model = self.model_.without(dropped)
         if "known" in changes:

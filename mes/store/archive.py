@@ -74,7 +74,7 @@ def looks_like_model(path: Path) -> bool:
 
 
 def model_id(path: str | os.PathLike[str]) -> str:
-    """The id of a saved model, which follows from the file's content alone.
+    """Give the id of a saved model, which follows from the file's content alone.
 
     Parameters
     ----------
@@ -85,6 +85,18 @@ def model_id(path: str | os.PathLike[str]) -> str:
     -------
     str
         The first 16 hexadecimal digits of the file's SHA-256.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import mes
+    >>> truth = ["cat", "dog"] * 100
+    >>> outputs = {"ann": truth, "bob": truth}
+    >>> engine = mes.Engine(costs={"reject": 1, "error": 10}).fit(outputs, truth)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     engine.save(f"{folder}/pets.mes")
+    ...     len(mes.model_id(f"{folder}/pets.mes"))
+    16
     """
     with _opened(path) as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:_ID_DIGITS]

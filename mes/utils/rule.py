@@ -3,14 +3,28 @@
 import copy
 import dataclasses
 import functools
+import inspect
 import numbers
 import operator
 import pkgutil
+import re
 import reprlib
+import textwrap
 import types
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, Generic, Literal, TypeVar, Union, dataclass_transform, get_args, get_origin
+from typing import (
+    Any,
+    Generic,
+    Literal,
+    TypedDict,
+    TypeVar,
+    Union,
+    Unpack,
+    dataclass_transform,
+    get_args,
+    get_origin,
+)
 from typing import get_type_hints as type_hints
 
 import numpy as np
@@ -19,10 +33,22 @@ from mes.errors import MesError, OptionError, listing, suggestion
 
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 _WORDS = {float: "a number", int: "a whole number", bool: "true or false", str: "text", list: "a list"}
+_SECTION = re.compile(r"\n\n(?=[A-Z][A-Za-z ]+\n---)|\Z")
+"""Where the first section of a NumPy-style docstring starts, or else its end."""
 
 
-def option(*, doc: str, default: Any = dataclasses.MISSING, **bounds: float) -> Any:
+class Bounds(TypedDict, total=False):
+    ge: float
+    gt: float
+    le: float
+    lt: float
+
+
+def option(*, doc: str, default: Any = dataclasses.MISSING, **bounds: Unpack[Bounds]) -> Any:
     """Declare an option of a rule; `bounds` are ge, gt, le and lt. Without a default it is required."""
+    for bound in bounds:
+        if bound not in _BOUNDS:
+            raise MesError(f"option takes no {bound!r}. Its bounds are {listing(_BOUNDS)}.")
     return dataclasses.field(default=default, metadata={"doc": doc, "bounds": bounds})
 
 
@@ -31,7 +57,9 @@ class Rule:
     """Annotated class attributes are keyword-only options. What `fit` learns is named with a final `_`."""
 
     def __init_subclass__(cls) -> None:
+        own_words = cls.__doc__  # in place of none, the dataclass puts its signature
         dataclasses.dataclass(cls, kw_only=True, eq=False)
+        cls.__doc__ = _with_parameters(own_words, cls) if own_words else cls.__doc__
 
     def __post_init__(self) -> None:
         for name, (field, hint) in declared(type(self)).items():
@@ -48,6 +76,28 @@ class Rule:
     def summary(self) -> str:
         """What fitting found, in words for the user; empty where there is nothing to tell."""
         return ""
+
+
+def _with_parameters(docstring: str, rule: Any) -> str:
+    """The docstring with the rule's options as its Parameters, unless it lists them itself."""
+    entries = [_parameter(field) for field in dataclasses.fields(rule) if field.init]
+    text = inspect.cleandoc(docstring)
+    if not entries or "\nParameters\n---" in text:
+        return docstring
+    summary, *sections = _SECTION.split(text, maxsplit=1)
+    return "\n\n".join([summary, "\n".join(["Parameters", "----------", *entries]), *sections]).rstrip()
+
+
+def _parameter(field: dataclasses.Field[Any]) -> str:
+    """An option's entry in a NumPy-style docstring."""
+    kind = field.type if isinstance(field.type, str) else describe(field.type)
+    bounds = [f"{_BOUNDS[bound]} {limit}" for bound, limit in field.metadata.get("bounds", {}).items()]
+    if field.default is dataclasses.MISSING:
+        default = []
+    else:
+        default = ["optional" if field.default is None else f"default={field.default!r}"]
+    heading = f"{field.name} : {', '.join([kind, *bounds, *default])}"
+    return "\n    ".join([heading, *textwrap.wrap(field.metadata.get("doc", ""), 100)])
 
 
 def _read_options(rule: type) -> dict[str, tuple[dataclasses.Field[Any], Any]]:
