@@ -1,4 +1,4 @@
-"""From (F, n) values of fields to (n,) values of documents."""
+"""Sums and tests over the fields of (F, n) arrays."""
 
 import numpy as np
 
@@ -19,3 +19,10 @@ def sum_of_fields(values: Floats) -> Floats:
     for own in values[1:]:
         total += own
     return total
+
+
+def running_sums(values: Floats) -> Floats:
+    """As `cumsum` over the fields, in place. NumPy's own goes one document at a time, which is slow."""
+    for place in range(1, len(values)):
+        values[place] += values[place - 1]
+    return values

@@ -21,7 +21,7 @@ import numpy as np
 from mes.arrays import Bools, Floats
 from mes.documents.across import any_field, sum_of_fields
 
-_LEAST_HAZARD, _MOST_HAZARD = 1e-12, 30.0
+_LEAST_CHANCE, _MOST_CHANCE = 1e-12, 1 - 1e-12
 _LEAST_OWN = 0.02  # the share of a field's hazard that stays its own, however large the common one
 _LOG_SCALES, _POWERS = (-5.0, 5.0), (0.1, 3.0)
 _TRIED = {"common": np.geomspace(1e-3, 0.5, 40), "dependence": 1 + np.geomspace(0.03, 7, 20)}
@@ -39,7 +39,7 @@ class Calibration:
 
     def hazards(self, chances: Floats) -> Floats:
         """Of fields that their own models find right with these chances."""
-        stated = np.maximum(-np.log(np.maximum(chances, np.exp(-_MOST_HAZARD))), _LEAST_HAZARD)
+        stated = -np.log(chances.clip(_LEAST_CHANCE, _MOST_CHANCE))
         return stated if self.scale == self.power == 1 else self.scale * stated**self.power
 
     def loads(self, hazards: Floats) -> Floats:

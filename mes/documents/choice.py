@@ -16,7 +16,7 @@ import numpy as np
 
 from mes.arrays import TINY, Bools, Floats
 from mes.context import Context
-from mes.documents.across import sum_of_fields
+from mes.documents.across import running_sums, sum_of_fields
 from mes.documents.calibration import Calibration, risk_of
 from mes.documents.costs import Tariff
 from mes.reject import REJECTORS
@@ -27,7 +27,7 @@ from mes.reliability import Belief
 from mes.utils.blocks import blocks
 from mes.utils.ties import above
 
-_BLOCK_CELLS = 1 << 16
+_BLOCK_CELLS = 1 << 17
 
 
 class JointChoice(NamedTuple):
@@ -84,12 +84,13 @@ class JointRule:
         tariff = self.tariff if self.tariff and weighs_costs else Tariff.by_count(count)
         loads = np.maximum(self.calibration.loads(hazards), TINY)
         prices = tariff.rejects[:, None] - tariff.own_errors[:, None] * risk_of(hazards)
-        order = np.lexsort((-loads, np.where(forced, -np.inf, prices / loads)), axis=0)
+        order = np.where(forced, -np.inf, prices / loads).argsort(axis=0)
+        cells = order * rows + np.arange(rows)
 
         # Entry k is for rejecting the first k fields of the order.
         paid, left = np.zeros((2, count + 1, rows))
-        paid[1:] = tariff.document + np.take_along_axis(prices, order, 0).cumsum(axis=0)
-        left[:-1] = np.take_along_axis(loads, order[::-1], 0).cumsum(axis=0)[::-1]
+        paid[1:] = tariff.document + running_sums(prices.take(cells))
+        left[:-1] = running_sums(loads.take(cells[::-1]))[::-1]
         rest = self.calibration.hazard_of(left)
         allowed = np.arange(count + 1)[:, None] >= forced.sum(axis=0)
         if self.threshold is not None:
@@ -98,7 +99,7 @@ class JointRule:
         best = np.where(allowed, paid + tariff.error * risk_of(rest), np.inf).argmin(axis=0)
 
         rejected = np.empty(hazards.shape, bool)
-        np.put_along_axis(rejected, order, np.arange(count)[:, None] < best, 0)
+        rejected.put(cells, np.arange(count)[:, None] < best)
         return rejected
 
     def summary(self) -> dict[str, str]:

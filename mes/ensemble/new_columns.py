@@ -17,7 +17,8 @@ from mes.tables import Table
 
 def check_new_columns(samples: Samples, experts: Mapping[str, Expert], layout: Layout) -> None:
     """Warn of new voters and classes; and stop where an expert prefers a class that the model lacks."""
-    if layout.columns is None:
+    may_grow = layout.patterns or any(isinstance(expert, Columns) for expert in experts.values())
+    if layout.columns is None or not may_grow:
         return
     known = {folded(str(name)) for name in (*layout.columns, *layout.roles.role_columns())}
     new = [name for name in samples.names if folded(name) not in known]
