@@ -5,6 +5,7 @@ from typing import Any
 from mes.adapters import running
 from mes.documents.options import Notes
 from mes.documents.plan import DocumentPlan
+from mes.documents.preparing import ask_shared, prepare_fields
 from mes.documents.rows import Rows
 from mes.ensemble.checking import TRIED_ROWS, check_prepared
 from mes.ensemble.expert_setup import at_expert
@@ -17,7 +18,7 @@ def check(plan: DocumentPlan) -> dict[str, Any]:
     tables = plan.tables
     train, calibration = spec_rows(plan)
     test = plan.rows(tables.test()) if tables.has_test() else None
-    prepared = plan.prepare(train, calibration)
+    prepared = prepare_fields(plan, train, calibration)
     shared = {name: own.expert for name, own in plan.shared.items()}
     for called in running(shared).values():
         if called.is_costly:
@@ -25,7 +26,7 @@ def check(plan: DocumentPlan) -> dict[str, Any]:
     for name, expert in shared.items():
         with at_expert(name):
             check_saveable(expert)
-    plan.ask_shared(prepared)
+    ask_shared(plan, prepared)
     fields, bills = {}, dict[str, Any]()
     with Notes(plan.options) as notes:
         for name, own in prepared.items():

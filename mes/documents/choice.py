@@ -83,7 +83,9 @@ class JointRule:
         weighs_costs = self.tariff and not isinstance(self.threshold, NoReject)
         tariff = self.tariff if self.tariff and weighs_costs else Tariff.by_count(count)
         loads = np.maximum(self.calibration.loads(hazards), TINY)
-        prices = tariff.rejects[:, None] - tariff.own_errors[:, None] * risk_of(hazards)
+        prices = tariff.rejects[:, None].repeat(rows, axis=1)
+        if tariff.own_errors.any():
+            prices = prices - tariff.own_errors[:, None] * risk_of(hazards)
         order = np.where(forced, -np.inf, prices / loads).argsort(axis=0)
         cells = order * rows + np.arange(rows)
 

@@ -9,6 +9,7 @@ from mes.arrays import Bools, Ints
 from mes.documents.model import DocumentModel, DocumentRecord
 from mes.documents.options import Notes
 from mes.documents.plan import DocumentPlan
+from mes.documents.preparing import ask_shared, prepare_fields, truth_columns
 from mes.documents.rows import Rows, first
 from mes.documents.tuning import HeardField, held_rows, tune
 from mes.ensemble.fitting import Heard, Plan, Prepared, Split, hear_experts
@@ -24,13 +25,13 @@ _MOST_STRATA = 10_000
 
 
 def fit_documents(plan: DocumentPlan, train: Rows, calibration: Rows | None) -> DocumentModel:
-    prepared = plan.prepare(train, calibration)
+    prepared = prepare_fields(plan, train, calibration)
     guardings = {}
     for name, own in prepared.items():
         with plan.options.at_field(name):
             guardings[name] = guarding_for(plan.fields[name], own)
     record, split = _record_and_split(plan, prepared)
-    plan.ask_shared(prepared)
+    ask_shared(plan, prepared)
 
     heard: dict[str, Heard] = {}
     with Notes(plan.options) as notes:
@@ -40,7 +41,7 @@ def fit_documents(plan: DocumentPlan, train: Rows, calibration: Rows | None) -> 
     outputs = {name: HeardField(prepared[name].experts, own.panel, own.record) for name, own in heard.items()}
     deciders, rule = tune(outputs, record, plan.options)
 
-    fields, truths = {}, plan.truth_columns(first(calibration or train).samples)
+    fields, truths = {}, truth_columns(plan, first(calibration or train).samples)
     for name, (_, layout, kept) in heard.items():
         experts, layout = prepared[name].experts, _without(layout, truths)
         fields[name] = EnsembleModel(experts=experts, decider=deciders[name], layout=layout, record=kept)

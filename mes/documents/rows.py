@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from mes.documents.options import naming
 from mes.errors import MesError, suggestion
 from mes.open_answers.matching import Matcher
@@ -26,6 +28,16 @@ def by_field(
             own = Dataset.of(whole.samples, data, truth, whole.groups, whole.weight)
         rows[name] = replace(own.with_absent(matchers[name]), test_share=whole.test_share)
     return rows
+
+
+def with_weight(rows: Rows) -> Rows:
+    """Without the documents whose weight is zero, unless that is all of them."""
+    whole = first(rows)
+    if whole.weight.all() or not whole.weight.any():
+        return rows
+    counted = np.flatnonzero(whole.weight)
+    samples = whole.samples.take(counted)
+    return {name: replace(own.take(counted), samples=samples) for name, own in rows.items()}
 
 
 def first(rows: Rows) -> Dataset:

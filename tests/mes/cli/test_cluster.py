@@ -11,6 +11,7 @@ from distributed import LocalCluster, get_worker
 import mes
 from mes.cli.cluster import training_on
 from mes.system.parallel import run_all
+from tests.mes.documents.simulated import documents, ensemble
 from tests.simulation import assert_same, blobs, write_csv
 
 # Each call in a worker is logged. Once armed, the fourth ends its process, as a lost machine would.
@@ -132,3 +133,16 @@ def test_where_keeps_the_same_rows_on_a_cluster(cli, tmp_path):
         assert cli(*command, "--read", "where={day: 2}").code == 0
         assert "no row has the values" in cli(*command, "--read", "where={day: 3}").err
     assert pq.read_table("out.parquet")["id"].to_pylist() == list(range(20, 40))
+
+
+@pytest.mark.filterwarnings("ignore:Port")
+def test_documents_are_decided_alike_on_a_cluster(cli, tmp_path):
+    ensemble().fit(documents(300, 0)).save(tmp_path / "m.mes")
+    table = pa.table(documents(200, 1) | {"day": [1] * 120 + [2] * 80})
+    pq.write_to_dataset(table, tmp_path / "days", partition_cols=["day"])
+    alone = cli("predict", "m.mes", "days", "-o", "out.csv", "--audit", 0.2, "--json").json
+    wanted = (tmp_path / "out.csv").read_text()
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", **LOOPBACK) as one:
+        flags = "--audit", 0.2, "--json", "--scheduler", one.scheduler_address
+        assert cli("predict", "m.mes", "days", "-o", "out.csv", *flags).json == alone
+    assert (tmp_path / "out.csv").read_text() == wanted and alone["n"] == 200

@@ -110,3 +110,26 @@ def test_init_finds_tags_with_probabilities(cli):
     written = yaml.safe_load(Path("new/spec.yaml").read_text())
     assert written["data"]["label"] == "gold {field}" and written["fields"] == {"st": {}, "first st": {}}
     assert written["experts"] == {"fast": {"column": "fast {field}", "output": "posteriors"}}
+
+
+def test_a_check_buys_five_replies_and_calibration_rows_take_the_place_of_folds(cli, spec):
+    reader = """\
+def read(ids):
+    return [{"kind": "ant", "size": "bee", "name": "cat"} for _ in ids]
+"""
+    Path("reader.py").write_text(reader)
+    text = SPEC.replace("test_size: 0.3", "calibration: new.csv").replace(
+        "costs: {document", "MORE\ncosts: {document"
+    )
+    more = """\
+  c: {callable: "reader:read", features: id, price: 0.1, cache: answers.db}
+  nb: {estimator: sklearn.naive_bayes.GaussianNB, features: "{field}_sure"}"""
+    spec.write_text(
+        text.replace("MORE", more).replace("{classes: open}", "{}").replace('confidence: "{field}_sure"', "")
+    )
+    assert cli("check", spec, "--json").json["bill"]["c"]["sent"] == 5
+    assert cli("fit", spec, "-o", "m.mes", "--json").json["bill"]["c"]["sent"] == 595
+    assert (
+        cli("predict", "m.mes", "new.csv", "-o", "out.csv", "--trust", "--json").json["bill"]["c"]["cached"]
+        == 600
+    )

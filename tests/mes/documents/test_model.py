@@ -209,6 +209,8 @@ def test_a_trained_expert_sees_no_truth_and_no_recorded_answer_of_any_field():
     assert "approximate" in model.retune(reject=GUARANTEE).summary()["caveat"]
     with pytest.raises(mes.MesError, match="'size_truth', the truth of a field"):
         ensemble({"kind": {"experts": {"a": {"column": "size_truth"}}}, "size": {}}).fit(table)
+    with pytest.raises(mes.MesError, match="context: 'size_truth' is the truth of a field"):
+        ensemble({"kind": {"data": {"context": "size_truth"}}, "size": {}}).fit(table)
 
 
 def test_a_pattern_does_not_take_the_columns_of_a_field_with_a_longer_name():
