@@ -96,6 +96,8 @@ def test_all_fields_share_one_split_that_keeps_groups_whole():
     folds = [own.record.data.folds for own in kept.fields.values()]
     assert (np.ptp(folds, axis=0) == 0).all() and len(set(folds[0])) == 5
     assert (np.ptp(np.reshape([folds[0], kept.record.held], (-1, 5)), axis=1) == 0).all()
+    ungrouped = ensemble().fit(table).model_.fields.values()
+    assert (np.ptp([own.record.data.folds for own in ungrouped], axis=0) == 0).all()
 
 
 def test_a_reject_rate_caps_the_documents_that_are_opened(model, new):
