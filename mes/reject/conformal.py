@@ -32,7 +32,7 @@ class Conformal(CandidateRule):
         return self.holdout
 
     def fit(self, trial: Trial) -> None:
-        units, self.kinds_ = trial.units(), kinds_in(trial.belief, self.per)
+        units, self.kinds_ = trial.units(), kinds_in(trial.belief.context, self.per)
         strata = self._strata(trial.belief)
         surprise = -trial.belief.log_posteriors[trial.y, np.arange(len(trial.y))]
         of_rows = strata.of(trial.belief, trial.y)

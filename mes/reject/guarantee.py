@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mes.arrays import Bools, Floats, safe_log
+from mes.context import join_contexts
 from mes.errors import listing, warn
 from mes.reject.base import Threshold, Trial
 from mes.reject.bounds import RiskCurve, rate_bound
@@ -50,14 +51,15 @@ class Guarantee(Threshold):
     def is_stratified(self) -> bool:
         return self.per_class or self.per is not None
 
-    def _strata(self, belief: Belief) -> Strata:
-        return Strata(self.per, self.kinds_, len(belief.support) if self.per_class else 1)
+    def _strata(self, classes: int) -> Strata:
+        return Strata(self.per, self.kinds_, classes if self.per_class else 1)
 
     def thresholds(self, belief: Belief) -> Floats:
         """(n,) the score above which each row is accepted."""
         if not self.is_stratified:
             return np.full(len(belief.a), self.threshold_)
-        return self.thresholds_[self._strata(belief).of(belief, belief.decided)]
+        classes = len(self.thresholds_) // (len(self.kinds_) + 1)
+        return self.thresholds_[self._strata(classes).of(belief, belief.decided)]
 
     def reserve(self) -> float:
         return self.holdout
@@ -96,8 +98,8 @@ class Guarantee(Threshold):
             return float(thresholds[np.argmax(rejected[-1] - rejected <= 0)])
 
         self.threshold_ = lowest_within(np.ones(len(scores), bool))
-        self.kinds_ = kinds_in(Belief.join([trial.belief for trial in trials]), self.per)
-        strata = self._strata(trials[0].belief)
+        self.kinds_ = kinds_in(join_contexts([trial.belief.context for trial in trials]), self.per)
+        strata = self._strata(len(trials[0].classes))
         parts = np.concatenate([strata.of(trial.belief, trial.belief.decided) for trial in trials])
         self.thresholds_ = np.full(strata.count, self.threshold_)
         for part in np.unique(parts):
@@ -106,8 +108,8 @@ class Guarantee(Threshold):
 
     def _search_each(self, trial: Trial) -> float:
         """The strata share the risk, so that the promise holds for all of them at once."""
-        self.kinds_ = kinds_in(trial.belief, self.per)
-        strata = self._strata(trial.belief)
+        self.kinds_ = kinds_in(trial.belief.context, self.per)
+        strata = self._strata(len(trial.classes))
         parts = strata.of(trial.belief, trial.belief.decided)
         met = np.unique(parts)
         risk = (1 - self.confidence) / len(met)

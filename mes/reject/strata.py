@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mes.arrays import Array, Bools, Ints
+from mes.context import Context
 from mes.errors import OptionError
 from mes.reliability import Belief
 
@@ -17,12 +18,12 @@ PER_DOC = (
 _MOST_KINDS = 100
 
 
-def kinds_in(belief: Belief, per: str | None) -> tuple[str, ...]:
+def kinds_in(context: Context | None, per: str | None) -> tuple[str, ...]:
     """The kinds among the rows that a promise is fitted on; none without `per`."""
     if per is None:
         return ()
-    assert belief.context is not None
-    if len(kinds := belief.context.kinds(per)) > _MOST_KINDS:
+    assert context is not None
+    if len(kinds := context.kinds(per)) > _MOST_KINDS:
         raise OptionError(
             f"`per: {per}` makes {len(kinds):,} kinds of sample, each of which needs hundreds of rows for "
             f"its promise. Name a column with at most {_MOST_KINDS}."
