@@ -19,9 +19,25 @@ from mes.utils.rule import declared, describe
 HEAD = """\
 # Spec keys and options
 
-Every key that a [spec](spec.md) takes; a table's own options are under [Tables](tables.md#options). This page
-is written by `make reference`.
+This page is for looking up a key of a [spec](spec.md): its values, its default and its meaning. The options
+for reading a table are under [Read your files](tables.md#options).
+
+To give a rule options, write it as a mapping with its name under `rule`, as in
+`combiner: {rule: bayes, smoothing: 1}`. A key whose default is empty may be left out.
+
+The [glossary](glossary.md) explains the symbols, such as [ψ](glossary.md#reliability) and
+[Cc, Cr and Ce](glossary.md#costs). π1 is the highest combined posterior. Numbers of equations and sections
+refer to [the paper](papers.md) that a rule comes from.
+
+<!-- `make reference` writes this page from the options' declarations. Edit those, and not the page. -->
 """
+GUIDES = {
+    "combiner": "How the experts' answers become one. See [Choose a combiner](combiners.md).",
+    "reject": "Which samples go to a person. See [Choose costs and a reject rule](rules.md).",
+    "candidates": "A short list of classes for each sample. See [Candidate lists](rules.md#candidate-lists).",
+    "foreign": "The guard. See [Turn away samples of no class](foreign.md).",
+    "cascade": "Which experts to ask. See [Pay only for the answers you need](cascades.md).",
+}
 SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
 
@@ -70,7 +86,7 @@ def page():
     for registry in REGISTRIES:
         shared = declared(registry.base)
         parts += [
-            f"\n## `{registry.key}`\n",
+            f"\n## `{registry.key}`\n\n{GUIDES[registry.key]}\n",
             "\nEvery rule takes these keys.\n" * bool(shared),
             table(registry.base),
         ]
