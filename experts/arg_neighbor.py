@@ -20,15 +20,44 @@ _BATCH = 1024
 
 
 class ARGNeighbor(ClassifierMixin, BaseEstimator):
-    """The class of the nearest learning graph, for rows made by `ARG`.
+    """A classifier that gives the class of the nearest learning graph, for rows made by `ARG`.
 
     Each arc is matched with the most similar arc of the other graph. The distance is the cost of those
     matches, averaged by arc length and summed over both directions. It is symmetric, 0 between equal graphs
     and blind to the order of the nodes, but it does not obey the triangle inequality.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The classes, sorted.
+    reference_classes_ : ndarray of shape (n_references,)
+        The class of each learning graph.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> import experts
+    >>> graphs = experts.ARG().fit_transform(load_digits().images[:3])
+    >>> classifier = experts.ARGNeighbor().fit(graphs, [0, 1, 2])
+    >>> classifier.predict(graphs[2:]).tolist(), classifier.distances(graphs[2:]).shape
+    ([2], (1, 3))
     """
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Keep the graphs as references."""
+        """Keep the graphs as references.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, 204)
+            Graphs, as `ARG` makes them.
+        y : array-like of shape (n_samples,)
+            Their classes.
+
+        Returns
+        -------
+        self
+            This classifier, now fitted.
+        """
         rows, codes, _ = learning_set(self, X, y, None)
         vectors, shares = _embed(rows)
         # Nodes are stored rank by rank, with the largest graphs first. The graphs that have a k-th node are
@@ -42,12 +71,34 @@ class ARGNeighbor(ClassifierMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike) -> Array:
-        """The class of the nearest reference."""
+        """Give the class of each graph's nearest reference.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, 204)
+            Graphs, as `ARG` makes them.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The classes.
+        """
         nearest = [row.argmin() for row in self._distances(X)]
         return self.reference_classes_[nearest]
 
     def distances(self, X: ArrayLike) -> Array:
-        """The distance from each graph to each reference, shape (n, references)."""
+        """Give the distance from each graph to each reference.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, 204)
+            Graphs, as `ARG` makes them.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_references)
+            The distances, with the references in the order in which `fit` got them.
+        """
         return np.array(list(self._distances(X)))
 
     def _distances(self, X: ArrayLike) -> Iterator[Array]:

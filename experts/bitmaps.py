@@ -26,19 +26,54 @@ class Descriptor(TransformerMixin, BaseEstimator):
         self.shape = shape
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
-        """Note the number of pixels; nothing else is learned."""
+        """Note the number of pixels. Nothing else is learned.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, height, width) or (n_samples, height * width)
+            The bitmaps. In each, the lowest value is paper and the highest is ink.
+        y : ignored
+            It is there for pipelines.
+
+        Returns
+        -------
+        self
+            This descriptor.
+        """
         self._bitmaps(X, reset=True)
         return self
 
     def transform(self, X: ArrayLike) -> Array:
-        """One row of features for each bitmap."""
+        """Describe each bitmap by one row of features.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, height, width) or (n_samples, height * width)
+            The bitmaps. In each, the lowest value is paper and the highest is ink.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            The features, in the order of `get_feature_names_out`.
+        """
         bitmaps = self._bitmaps(X, reset=False)
         step = max(1, _BLOCK_PIXELS // bitmaps[0].size)
         blocks = (bitmaps[start : start + step] for start in range(0, len(bitmaps), step))
         return np.concatenate([self._describe(_unit_range(block)) for block in blocks])
 
     def get_feature_names_out(self, input_features: object = None) -> Array:
-        """The names of the columns that `transform` gives."""
+        """Give the names of the columns that `transform` makes.
+
+        Parameters
+        ----------
+        input_features : ignored
+            It is there for pipelines.
+
+        Returns
+        -------
+        ndarray of str
+            One name for each feature.
+        """
         return np.array(self._names(), dtype=object)
 
     def __sklearn_tags__(self) -> Tags:

@@ -21,10 +21,22 @@ _SCALARS = ("run_0", "run_45", "run_90", "run_135", "m00", "m10", "m01", "height
 
 
 class BitmapFeatures(Descriptor):
-    """106 features of the black and white bitmap: 7 summaries of each of 14 vectors, and 8 scalars.
+    """Describe a black and white bitmap by 106 features: 7 summaries of each of 14 vectors, and 8 scalars.
 
     The paper's list comes to more than the 106 that it states. We reach that number by taking no
     differentials of the two histograms. The vectors are taken over the ink's bounding box.
+
+    Parameters
+    ----------
+    shape : (height, width), optional
+        The size of bitmaps that come as flat rows; by default they are square. One side may be -1.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> import experts
+    >>> experts.BitmapFeatures().fit_transform(load_digits().images[:2]).shape
+    (2, 106)
     """
 
     def _describe(self, bitmaps: Array) -> Array:

@@ -9,7 +9,20 @@ _SIDE = 8
 
 
 class BM(Descriptor):
-    """The mean ink, in [0, 1], in each cell of an 8 × 8 grid laid over the bitmap: 64 features."""
+    """Describe a bitmap by the mean ink, from 0 to 1, in each cell of an 8 × 8 grid laid over it.
+
+    Parameters
+    ----------
+    shape : (height, width), optional
+        The size of bitmaps that come as flat rows; by default they are square. One side may be -1.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> import experts
+    >>> experts.BM().fit_transform(load_digits().images[:2]).shape
+    (2, 64)
+    """
 
     def _describe(self, bitmaps: Array) -> Array:
         return _grid(bitmaps).reshape(len(bitmaps), -1)
@@ -19,9 +32,22 @@ class BM(Descriptor):
 
 
 class HA(Descriptor):
-    """The first 64 coefficients of the Haar transform: 8 vertical by 8 horizontal, coarsest first.
+    """Describe a bitmap by the first 64 coefficients of its Haar transform.
 
-    The bitmap is taken as a function on the unit square, so its sides need not be powers of two.
+    They are 8 vertical by 8 horizontal, coarsest first. The bitmap is taken as a function on the unit square,
+    so its sides need not be powers of two.
+
+    Parameters
+    ----------
+    shape : (height, width), optional
+        The size of bitmaps that come as flat rows; by default they are square. One side may be -1.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> import experts
+    >>> experts.HA().fit_transform(load_digits().images[:2]).shape
+    (2, 64)
     """
 
     def _describe(self, bitmaps: Array) -> Array:

@@ -77,11 +77,33 @@ class ScoringClassifier(ClassifierMixin, BaseEstimator):
         raise NotImplementedError
 
     def decision_function(self, X: ArrayLike) -> Array:
-        """The class scores; for two classes, the second less the first, as scikit-learn requires."""
+        """Give the class scores in the form that scikit-learn requires.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes) or (n_samples,)
+            The `class_scores`; for two classes, the second less the first.
+        """
         scores = self.class_scores(X)
         return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
 
     def predict(self, X: ArrayLike) -> Array:
-        """The class with the highest score."""
+        """Give each sample's class of highest score.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The classes.
+        """
         winners = self.class_scores(X).argmax(axis=1)
         return self.classes_[winners]

@@ -16,10 +16,39 @@ _SLOPE = 10.0
 
 
 class LVQ(ClassifierMixin, BaseEstimator):
-    """The class of the nearest prototype, with `prototypes` of them for each class.
+    """Learning vector quantisation: a classifier that gives the class of the nearest prototype.
 
-    They start at each class's k-means centres, and move one sample at a time, at a rate that falls from
-    `learning_rate` to 0 over `epochs`. The `algorithm` is "glvq", generalised LVQ, or Kohonen's "lvq1".
+    The prototypes start at each class's k-means centres, and move after each sample.
+
+    Parameters
+    ----------
+    prototypes : int, default=7
+        The number of prototypes for each class.
+    epochs : int, default=10
+        The number of passes over the samples.
+    learning_rate : float, default=0.03
+        The rate at the start. It falls to 0 by the end.
+    algorithm : {"glvq", "lvq1"}, default="glvq"
+        Generalised LVQ, or Kohonen's first rule.
+    random_state : int, optional
+        Seeds the training, so that it can be repeated.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The classes, sorted.
+    centres_ : ndarray of shape (n_prototypes, n_features)
+        The prototypes.
+    prototype_classes_ : ndarray of shape (n_prototypes,)
+        Each one's class.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> import experts
+    >>> X, y = load_iris(return_X_y=True)
+    >>> experts.LVQ(prototypes=2, random_state=0).fit(X, y).predict(X[[0, 50, 100]]).tolist()
+    [0, 1, 2]
     """
 
     algorithm = "lvq1"  # what trained a saved model that names none
@@ -40,7 +69,22 @@ class LVQ(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Place the prototypes. Samples are drawn in proportion to their weights."""
+        """Place the prototypes. Samples are drawn in proportion to their weights.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The samples.
+        y : array-like of shape (n_samples,)
+            Their classes.
+        sample_weight : array-like of shape (n_samples,), optional
+            How much each sample matters.
+
+        Returns
+        -------
+        self
+            This classifier, now fitted.
+        """
         require_counts(self, "prototypes", "epochs")
         require_positive(self, "learning_rate", at_most=1)
         if self.algorithm not in ("glvq", "lvq1"):
@@ -63,7 +107,18 @@ class LVQ(ClassifierMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike) -> Array:
-        """The class of the nearest prototype."""
+        """Give the class of each sample's nearest prototype.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The classes.
+        """
         nearest = pairwise_distances_argmin(new_rows(self, X), self.centres_)
         return self.prototype_classes_[nearest]
 

@@ -20,10 +20,35 @@ from experts.learning import (
 
 
 class SigmoidMLP(ScoringClassifier):
-    """One layer of `hidden` sigmoid units, then an independent sigmoid output for each class.
+    """A network with one layer of sigmoid units, and then an independent sigmoid output for each class.
 
-    The outputs need not sum to 1, which is what lets the WR rule see that no class fits. Training runs up to
-    `max_iter` L-BFGS steps on the summed cross-entropy plus `alpha` / 2 times the squared weights.
+    The outputs need not sum to 1, which is what lets the reject rule "wr" see that no class fits.
+
+    Parameters
+    ----------
+    hidden : int, default=30
+        The number of hidden units.
+    alpha : float, default=1.0
+        The penalty. Training lowers the summed cross-entropy plus `alpha` / 2 times the squared weights.
+    max_iter : int, default=300
+        The most L-BFGS steps.
+    random_state : int, optional
+        Seeds the training, so that it can be repeated.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The classes, sorted.
+    n_iter_ : int
+        The steps that were taken.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> import experts
+    >>> X, y = load_iris(return_X_y=True)
+    >>> experts.SigmoidMLP(hidden=5, random_state=0).fit(X, y).predict(X[[0, 50, 100]]).tolist()
+    [0, 1, 2]
     """
 
     def __init__(
@@ -35,7 +60,22 @@ class SigmoidMLP(ScoringClassifier):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Learn the weights by back-propagation."""
+        """Learn the weights by back-propagation.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The samples.
+        y : array-like of shape (n_samples,)
+            Their classes.
+        sample_weight : array-like of shape (n_samples,), optional
+            How much each sample matters.
+
+        Returns
+        -------
+        self
+            This classifier, now fitted.
+        """
         require_counts(self, "hidden", "max_iter")
         require_positive(self, "alpha")
         rows, codes, weights = merge_repeats(*learning_set(self, X, y, sample_weight))
@@ -65,11 +105,33 @@ class SigmoidMLP(ScoringClassifier):
         return self
 
     def class_scores(self, X: ArrayLike) -> Array:
-        """The raw outputs in [0, 1], shape (n, K)."""
+        """Give the network's raw outputs.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            Scores from 0 to 1, in the order of `classes_`. They need not sum to 1.
+        """
         return expit(self._logits(X))
 
     def predict_proba(self, X: ArrayLike) -> Array:
-        """The outputs divided by their sum."""
+        """Give the outputs divided by their sum.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            Rows that sum to 1, in the order of `classes_`.
+        """
         return softmax(log_expit(self._logits(X)), axis=1)
 
     def _logits(self, X: ArrayLike) -> Array:

@@ -24,12 +24,39 @@ _OUTPUT_C = 100.0
 
 
 class RBFNetwork(ScoringClassifier):
-    """Mahalanobis prototypes, learned on each class apart by possibilistic c-means, under a linear layer.
+    """A network of Mahalanobis prototypes under a linear layer.
 
-    A prototype's activation is its possibilistic membership 1 / (1 + d²/η), where d is the Mahalanobis
-    distance. Unlike a Gaussian it does not underflow, so distant samples keep their order. Each covariance is
-    moved by `shrinkage` towards the diagonal of the variances within classes, and further
-    where its cluster has few rows for the number of features.
+    The prototypes are learned on each class apart, by possibilistic c-means. A prototype's activation is its
+    possibilistic membership 1 / (1 + d²/η), where d is the Mahalanobis distance. Unlike a Gaussian it does
+    not underflow, so distant samples keep their order.
+
+    Parameters
+    ----------
+    prototypes : int, default=2
+        The number of prototypes for each class.
+    shrinkage : float, default=0.05
+        How far each covariance is moved towards the diagonal of the variances within classes. It moves
+        further where its cluster has few rows for the number of features.
+    random_state : int, optional
+        Seeds the training, so that it can be repeated.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The classes, sorted.
+    centres_ : ndarray of shape (n_prototypes, n_features)
+        The prototypes' centres.
+    prototype_classes_ : ndarray of shape (n_prototypes,)
+        Each one's class.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> import experts
+    >>> X, y = load_iris(return_X_y=True)
+    >>> network = experts.RBFNetwork(random_state=0).fit(X, y)
+    >>> network.predict(X[[0, 50, 100]]).tolist(), network.activations(X[:1]).shape
+    ([0, 1, 2], (1, 6))
     """
 
     def __init__(
@@ -40,7 +67,22 @@ class RBFNetwork(ScoringClassifier):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Learn each class's prototypes, then the output weights."""
+        """Learn each class's prototypes, and then the output weights.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The samples.
+        y : array-like of shape (n_samples,)
+            Their classes.
+        sample_weight : array-like of shape (n_samples,), optional
+            How much each sample matters.
+
+        Returns
+        -------
+        self
+            This classifier, now fitted.
+        """
         require_counts(self, "prototypes")
         require_positive(self, "shrinkage", at_most=1)
         rows, codes, weights = merge_repeats(*learning_set(self, X, y, sample_weight))
@@ -68,11 +110,33 @@ class RBFNetwork(ScoringClassifier):
         return self
 
     def activations(self, X: ArrayLike) -> Array:
-        """The activations μ in (0, 1], shape (n, P), in the order of `prototype_classes_`."""
+        """Give each prototype's activation μ.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_prototypes)
+            Values above 0 and up to 1, in the order of `prototype_classes_`.
+        """
         return self._activations(new_rows(self, X))
 
     def class_scores(self, X: ArrayLike) -> Array:
-        """The weighted sums of activations (eq. 1), brought into [0, 1] by a sigmoid; shape (n, K)."""
+        """Give each class's weighted sum of activations (eq. 1), passed through a sigmoid.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            Scores from 0 to 1, in the order of `classes_`. They need not sum to 1.
+        """
         return expit(self.activations(X) @ self.coef_.T + self.intercept_)
 
     def _activations(self, rows: Array) -> Array:

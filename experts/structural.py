@@ -14,9 +14,22 @@ _POINTS = 32
 
 
 class MA(Descriptor):
-    """The central geometric moments of the arcs up to order 7: 36 features, lowest order first.
+    """Describe a character by the central geometric moments of its arcs, up to order 7.
 
-    The moments of order 0 and 1 would be constant, so the arcs' length and centre of mass stand there.
+    There are 36 features, lowest order first. The moments of order 0 and 1 would be constant, so the arcs'
+    length and centre of mass stand there.
+
+    Parameters
+    ----------
+    shape : (height, width), optional
+        The size of bitmaps that come as flat rows; by default they are square. One side may be -1.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> import experts
+    >>> experts.MA().fit_transform(load_digits().images[:2]).shape
+    (2, 36)
     """
 
     def _describe(self, bitmaps: Array) -> Array:
@@ -27,11 +40,23 @@ class MA(Descriptor):
 
 
 class ARG(Descriptor):
-    """The attributed relational graph of the 12 longest arcs, as one row of 204 numbers.
+    """Describe a character as the attributed relational graph of its 12 longest arcs, in 204 numbers.
 
     First come the nodes, longest first: size, span, orientation, x and y, all 0 for an absent node. Then
     comes the 12 × 12 matrix of relations: (a, b) is 1 if a's start meets b, 2 if its end does, 3 if both do
-    and otherwise 0. A closed arc meets itself at both.
+    and otherwise 0. A closed arc meets itself at both. `ARGNeighbor` classifies such rows.
+
+    Parameters
+    ----------
+    shape : (height, width), optional
+        The size of bitmaps that come as flat rows; by default they are square. One side may be -1.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> import experts
+    >>> experts.ARG().fit_transform(load_digits().images[:2]).shape
+    (2, 204)
     """
 
     def _describe(self, bitmaps: Array) -> Array:

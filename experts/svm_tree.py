@@ -25,7 +25,22 @@ class _BinaryTree(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Split the classes, and train each node on the samples of the classes that reach it."""
+        """Split the classes, and train each node on the samples of the classes that reach it.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The samples.
+        y : array-like of shape (n_samples,)
+            Their classes.
+        sample_weight : array-like of shape (n_samples,), optional
+            How much each sample matters.
+
+        Returns
+        -------
+        self
+            This classifier, now fitted.
+        """
         rows, codes, weights = learning_set(self, X, y, sample_weight)
         weighted = sample_weight is not None
         if self.estimator is None:
@@ -56,7 +71,18 @@ class _BinaryTree(ClassifierMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike) -> Array:
-        """The class at the leaf that each sample reaches."""
+        """Give the class at the leaf that each sample reaches.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The classes.
+        """
         rows = new_rows(self, X)
         # A sample's place is the first class of the group that it has reached.
         place = np.zeros(len(rows), dtype=np.intp)
@@ -90,9 +116,32 @@ class _BinaryTree(ClassifierMixin, BaseEstimator):
 
 
 class SVMTree(_BinaryTree):
-    """A tree whose splits come from spectral clustering of the class means (section 3.2).
+    """A tree of binary classifiers, split by spectral clustering of the class means (section 3.2).
 
-    `estimator` is any binary classifier; the default is the paper's Gaussian SVM, with C = 8 and γ = 1/d.
+    Parameters
+    ----------
+    estimator : classifier, optional
+        The binary classifier that is copied to each node. The default is the paper's Gaussian SVM, with C = 8
+        and γ = 1 / n_features.
+    random_state : int, optional
+        Seeds the training, so that it can be repeated.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The classes, sorted.
+    estimators_ : list
+        The nodes' classifiers, parents first.
+    splits_ : list
+        For each node, the indices in `classes_` that it sends left and right.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> import experts
+    >>> X, y = load_iris(return_X_y=True)
+    >>> experts.SVMTree(random_state=0).fit(X, y).predict(X[[0, 50, 100]]).tolist()
+    [0, 1, 2]
     """
 
     def _split(self, means: Array) -> Array:
@@ -111,9 +160,33 @@ class SVMTree(_BinaryTree):
 
 
 class SVMCascade(_BinaryTree):
-    """A chain in which each node parts one class from those after it in `classes_` (section 2.2).
+    """A chain of binary classifiers, each of which parts one class from those after it (section 2.2).
 
-    `estimator` is any binary classifier; the default is the paper's Gaussian SVM, with C = 8 and γ = 1/d.
+    Parameters
+    ----------
+    estimator : classifier, optional
+        The binary classifier that is copied to each node. The default is the paper's Gaussian SVM, with C = 8
+        and γ = 1 / n_features.
+    random_state : int, optional
+        Seeds the training, so that it can be repeated.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The classes, sorted.
+    estimators_ : list
+        The nodes' classifiers, parents first.
+    splits_ : list
+        For each node, the indices in `classes_` that it sends left and right.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> import experts
+    >>> X, y = load_iris(return_X_y=True)
+    >>> chain = experts.SVMCascade().fit(X, y)
+    >>> chain.predict(X[[0, 50, 100]]).tolist(), chain.splits_
+    ([0, 1, 2], [[[0], [1, 2]], [[1], [2]]])
     """
 
     def _split(self, means: Array) -> Array:

@@ -26,22 +26,36 @@ def along_rows(values: Array, rows: Rows) -> Array:
 
 @dataclass(frozen=True)
 class Outputs:
-    """The answers of L label experts and P posterior experts to n rows, over K classes."""
+    """What a combiner sees: the answers of L label experts and P posterior experts to n rows, over K classes.
+
+    A class is known by its code, from 0 to K − 1. `profile` and `votes` give all M = L + P experts in one
+    array.
+
+    Attributes
+    ----------
+    experts : tuple of str
+        The M names, label experts first. Every axis of experts has this order.
+    labels : ndarray of shape (L, n)
+        Class codes, of any integer type. K is no answer.
+    posteriors : ndarray of shape (P, K, n)
+        The posteriors, all zero where there is no answer.
+    answered : ndarray of bool, of shape (P, n)
+        Where the posterior experts answered.
+    asked : ndarray of bool, of shape (M, n), or None
+        Who was asked, unless all were. An expert that was not gives no answer, and that is no evidence.
+    open : OpenAnswers or None
+        Where the answers come from no list, what each row's classes stand for. All experts then give labels.
+    context : Context or None
+        What kind of sample each row is.
+    """
 
     experts: tuple[str, ...]
-    """The M = L + P names, label experts first. Every per-expert axis has this order."""
     labels: Ints
-    """(L, n) class codes, of any integer type; K is no answer."""
     posteriors: Floats
-    """(P, K, n); all zero where there is no answer."""
     answered: Bools
-    """(P, n)"""
     asked: Bools | None = None
-    """(M, n), where not every expert was asked. One that was not gives no answer, and that is no evidence."""
     open: OpenAnswers | None = None
-    """Where the answers come from no list: what each row's classes stand for. All experts give labels."""
     context: Context | None = None
-    """What kind of sample each row is."""
 
     def __len__(self) -> int:
         return self.labels.shape[1]
@@ -172,25 +186,47 @@ class Outputs:
 
 @dataclass(frozen=True)
 class Labelled:
-    """What a combiner learns from. A weight is a number of rows: equal rows may have been merged."""
+    """What a combiner learns from: the experts' outputs on n rows, with their true classes.
+
+    Attributes
+    ----------
+    outputs : Outputs
+        The experts' answers.
+    y : ndarray of shape (n,)
+        The true class codes. The code after the last class is an unlabelled row, which only rules with
+        `uses_unlabelled` meet.
+    weight : ndarray of shape (n,)
+        The number of rows that each stands for, as equal rows may have been merged.
+    folds : ndarray of shape (n,)
+        Each row's fold.
+    groups : ndarray of shape (n,) or None
+        Equal codes mark related rows.
+    classes : Classes
+        The classes. Code k stands for `classes.names[k]`.
+    seed : int
+        The seed for anything random.
+    blind_spots : dict
+        By expert, the classes that it has no column for.
+    weighted : bool
+        Whether the weights differ by importance. Each row is then one sample, and their sum is the effective
+        number of rows.
+    truth : ndarray or None
+        For open answers, the true keys, since `y` depends on which answers there are.
+    reviewer : ndarray or None
+        The person's answers, as `Panel.reviewed` gives them.
+    """
 
     outputs: Outputs
     y: Ints
-    """Class codes. K is an unlabelled row, which only rules with `uses_unlabelled` meet."""
     weight: Floats
     folds: Ints
     groups: Ints | None
     classes: Classes
     seed: int
     blind_spots: dict[str, list[int]] = dataclasses.field(default_factory=dict)
-    """By expert, the classes that it has no column for."""
     weighted: bool = False
-    """Whether the weights differ by importance. Each row is then one sample, and their sum is the
-    effective number of rows."""
     truth: Array | None = None
-    """For open answers, the true keys: `y` depends on which answers there are."""
     reviewer: Array | None = None
-    """The person's answers, as `Panel.reviewed` gives them."""
 
     def __len__(self) -> int:
         return len(self.y)

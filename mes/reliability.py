@@ -56,28 +56,48 @@ _ARRAYS = ("winner", "a", "b", "evidence", "support", "raw")
 
 @dataclass(frozen=True)
 class Belief:
-    """What the combination thinks of n rows; all that a reject or candidate rule sees."""
+    """What the combination thinks of some rows. It is all that a reject or candidate rule sees.
+
+    A *score* is a reliability ψ on the scale −log(1 − ψ), which keeps apart values that would round to 1.
+    `log_posteriors`, `score` and `decided` are derived from the attributes.
+
+    Attributes
+    ----------
+    winner : ndarray of shape (n_samples,)
+        The code of the best class, and of equals the first.
+    a : ndarray of shape (n_samples,)
+        The score of ψa = π1, the winner's posterior.
+    b : ndarray of shape (n_samples,)
+        The score of ψb = 1 − π2/π1, where π2 is the runner-up's posterior.
+    evidence : ndarray of bool
+        Whether any expert answered; where silence is evidence, whether any was asked.
+    support : ndarray of shape (n_classes, n_samples)
+        The log posteriors, up to a constant for each row.
+    raw : ndarray of shape (n_classes, n_samples)
+        A lone expert's outputs before any normalising. Otherwise its shape is (0, n_samples).
+    operator : str
+        The reliability operator that joins `a` and `b` into `score`.
+    least_margin : float
+        A row whose `b` is lower is rejected, whatever the reject rule.
+    losses : Losses or None
+        The costs, where they differ by class and so bear on which class is decided.
+    exists : ndarray of bool, of shape (n_classes, n_samples), or None
+        For open answers, the classes that are not empty. The last, "none of them", never wins.
+    context : Context or None
+        What kind of sample each row is.
+    """
 
     winner: Ints
-    """The best class, and of equals the first."""
     a: Floats
-    """The score of ψa = π1."""
     b: Floats
-    """The score of ψb = 1 − π2/π1."""
     evidence: Bools
-    """Whether any expert answered; where silence is evidence, whether any was asked."""
     support: Floats
-    """(K, n) log posteriors, up to a constant for each row."""
     raw: Floats
-    """(K, n) outputs of a lone expert before any normalising; else (0, n)."""
     operator: str = "top"
     least_margin: float = 0.0
     losses: "Losses | None" = None
-    """The costs, where they differ by class and so bear on which class is decided."""
     exists: Bools | None = None
-    """For open answers: (K, n) the classes that are not empty. The last, "none of them", never wins."""
     context: Context | None = None
-    """What kind of sample each row is."""
 
     @cached_property
     def eligible(self) -> Bools:

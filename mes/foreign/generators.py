@@ -14,8 +14,26 @@ from mes.errors import OptionError
 
 
 def rotated(bitmaps: Floats, *, shape: Sequence[int] | None = None) -> Floats:
-    """Set A: a quarter turn anticlockwise, stretched back to the frame where that is not square.
+    """Make foreigners by turning each bitmap a quarter anticlockwise: the paper's set A.
 
+    A bitmap that is not square is stretched back to its frame.
+
+    Parameters
+    ----------
+    bitmaps : ndarray of shape (n_samples, height * width)
+        The natives' pixels, row by row.
+    shape : (height, width), optional
+        The size of a bitmap; by default it is square.
+
+    Returns
+    -------
+    ndarray of shape (n_samples, height * width)
+        One made-up foreigner for each bitmap.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mes.foreign.generators import rotated
     >>> rotated(np.array([[1.0, 2.0, 3.0, 4.0]]))
     array([[2., 4., 1., 3.]])
     """
@@ -25,14 +43,57 @@ def rotated(bitmaps: Floats, *, shape: Sequence[int] | None = None) -> Floats:
 
 
 def overlapped(bitmaps: Floats, *, shape: Sequence[int] | None = None, seed: int = 0) -> Floats:
-    """Set B: each bitmap, with the rotation of one drawn at random printed over it."""
+    """Make foreigners by printing a random bitmap, rotated, over each one: the paper's set B.
+
+    Parameters
+    ----------
+    bitmaps : ndarray of shape (n_samples, height * width)
+        The natives' pixels, row by row.
+    shape : (height, width), optional
+        The size of a bitmap; by default it is square.
+    seed : int, default=0
+        Seeds the choice of the other bitmap.
+
+    Returns
+    -------
+    ndarray of shape (n_samples, height * width)
+        One made-up foreigner for each bitmap.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mes.foreign.generators import overlapped
+    >>> overlapped(np.array([[1.0, 0.0, 0.0, 0.0]]))
+    array([[1., 0., 1., 0.]])
+    """
     others = rotated(bitmaps, shape=shape)[np.random.default_rng(seed).permutation(len(bitmaps))]
     paper, ink = _paper_and_ink(bitmaps)
     return np.fmax(bitmaps, others) if ink > paper else np.fmin(bitmaps, others)
 
 
 def random_pixels(bitmaps: Floats, *, seed: int = 0) -> Floats:
-    """A random number of inked pixels, spread uniformly."""
+    """Make foreigners that have a random number of inked pixels, spread uniformly.
+
+    Parameters
+    ----------
+    bitmaps : ndarray of shape (n_samples, height * width)
+        The natives' pixels, row by row.
+        They give only the size, and the values of paper and ink.
+    seed : int, default=0
+        Seeds the pixels.
+
+    Returns
+    -------
+    ndarray of shape (n_samples, height * width)
+        One made-up foreigner for each bitmap.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mes.foreign.generators import random_pixels
+    >>> random_pixels(np.eye(16)).shape
+    (16, 16)
+    """
     rng = np.random.default_rng(seed)
     paper, ink = _paper_and_ink(bitmaps)
     return np.where(rng.random(bitmaps.shape) < rng.random((len(bitmaps), 1)), ink, paper)

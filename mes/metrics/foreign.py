@@ -18,10 +18,38 @@ def foreign_measures(
     foreigners: float,
     accepted_foreigners: float,
 ) -> dict[str, float | None]:
-    """Homenda et al.'s eight measures (section 2.4), and Mouchère and Anquetil's TAR, FAR and performance.
+    """Measure how well a guard tells natives, which belong to some class, from foreigners, which do not.
 
-    The arguments are counts or weights; `correct_natives` are both accepted and given the right class.
-    The measures are fractions, and None where they are 0/0.
+    The arguments are counts or sums of weights.
+
+    Parameters
+    ----------
+    natives : float
+        All the natives.
+    accepted_natives : float
+        The natives that the guard lets pass.
+    correct_natives : float
+        The natives that pass and get the right class.
+    foreigners : float
+        All the foreigners.
+    accepted_foreigners : float
+        The foreigners that the guard lets pass.
+
+    Returns
+    -------
+    dict
+        Fractions, or None for 0/0. "tar" and "far" are the shares of the natives and of the foreigners that
+        pass, and "performance" is the share of the natives that pass with the right class (Mouchère and
+        Anquetil). The other eight are those of Homenda et al., section 2.4.
+
+    Examples
+    --------
+    >>> from mes.metrics.foreign import foreign_measures
+    >>> measures = foreign_measures(
+    ...     natives=100, accepted_natives=90, correct_natives=85, foreigners=50, accepted_foreigners=10
+    ... )
+    >>> measures["tar"], measures["far"], measures["performance"]
+    (0.9, 0.2, 0.85)
     """
     slack = 1e-9 * (natives + foreigners)  # sums of weights taken in different orders
     if not (
@@ -52,12 +80,21 @@ def foreign_measures(
 
 
 class Roc(NamedTuple):
-    """One point for each distinct margin, from rejecting everything to accepting everything."""
+    """A guard's ROC curve: a point for each distinct margin, from rejecting everything to accepting it.
+
+    Attributes
+    ----------
+    far : ndarray
+        The share of the foreigners that is accepted.
+    tar : ndarray
+        The share of the natives that is accepted.
+    performance : ndarray
+        The share of the natives that is accepted and given the right class.
+    """
 
     far: Floats
     tar: Floats
     performance: Floats
-    """The share of all natives that are accepted and given the right class."""
 
     @classmethod
     def of(cls, totals: Floats) -> "Roc":
@@ -73,8 +110,27 @@ def roc(
     *,
     native_weight: ArrayLike | None = None,
 ) -> Roc:
-    """The ROC curve of a guard's margins. Without `native_correct`, every native counts as correct.
+    """Give the ROC curve of a guard's margins, which are higher for more native samples.
 
+    Parameters
+    ----------
+    native_margins : array-like of shape (n_natives,)
+        The natives' margins.
+    foreign_margins : array-like of shape (n_foreigners,)
+        The foreigners' margins.
+    native_correct : array-like of bool, optional
+        Whether each native gets the right class. By default all do.
+    native_weight : array-like of shape (n_natives,), optional
+        How much each native matters.
+
+    Returns
+    -------
+    Roc
+        The arrays `far`, `tar` and `performance`.
+
+    Examples
+    --------
+    >>> from mes.metrics.foreign import roc
     >>> roc([3.0, 1.0], [2.0]).tar
     array([0. , 0.5, 0.5, 1. ])
     """

@@ -23,7 +23,29 @@ def costs_missing(rule: str) -> OptionError:
 
 @dataclass(frozen=True)
 class Trial:
-    """The combination's belief about rows that it was not fitted on, with their true classes."""
+    """What a reject or candidate rule learns from: beliefs about rows that the combiner has not seen.
+
+    Attributes
+    ----------
+    belief : Belief
+        What the combination thinks of the rows.
+    y : ndarray of shape (n_samples,)
+        The true class codes.
+    weight : ndarray of shape (n_samples,)
+        Each row's weight.
+    classes : Classes
+        The classes. Code k stands for `classes.names[k]`.
+    losses : Losses or None
+        The costs by class code, as the excess over a right answer.
+    calibrated : bool
+        Whether the combiner fits its posteriors to be probabilities.
+    groups : ndarray of int or None
+        Equal codes mark related rows.
+    reviewer : ndarray of int or None
+        The person's answers, as `Outputs.reviewer_codes` gives them.
+    recent : ndarray of bool or None
+        After an update, the rows of its period.
+    """
 
     belief: Belief
     y: Ints
@@ -31,12 +53,9 @@ class Trial:
     classes: Classes
     losses: Losses | None
     calibrated: bool
-    """Whether the combiner fits its posteriors to be probabilities."""
     groups: Ints | None = None
     reviewer: Ints | None = None
-    """The person's answers, as `Outputs.reviewer_codes`."""
     recent: Bools | None = None
-    """After an update, the rows of its period."""
 
     def take(self, rows: Ints) -> Self:
         columns = {name: getattr(self, name) for name in ("y", "weight", "groups", "reviewer", "recent")}
@@ -67,15 +86,33 @@ class Selector(Rule, ABC):
     needs_labels: ClassVar[bool] = True
 
     def reads_probabilities(self) -> bool:
-        """Whether the rule takes posteriors at their word, so that they must be calibrated first."""
+        """Tell whether the rule takes posteriors at their word, so that they must be calibrated first.
+
+        Returns
+        -------
+        bool
+            False by default.
+        """
         return False
 
     def reserve(self) -> float:
-        """The share of the rows that this rule needs for itself, untouched by any other fitting."""
+        """Give the share of the rows that this rule needs for itself, untouched by any other fitting.
+
+        Returns
+        -------
+        float
+            0 by default. A rule that makes a statistical promise needs such rows.
+        """
         return 0.0
 
     def fit(self, trial: Trial) -> None:
-        """Learn from `trial`, into attributes that end in `_`."""
+        """Learn from held-out rows, into attributes whose names end in `_`. By default it does nothing.
+
+        Parameters
+        ----------
+        trial : Trial
+            The `belief` about each row, its true class code in `y`, and its `weight`.
+        """
         return
 
 
@@ -94,28 +131,96 @@ class Capped(Selector):
 
 
 class Rejector(Selector):
-    """Decides which samples go to a person."""
+    """The base class of rules that decide which samples go to a person.
+
+    To write your own, declare its options with `option` and define `accept`. If it learns, define `fit` too.
+    Give an instance as `reject`, or its dotted path in a spec. Each row's verdict must depend on that row
+    alone.
+
+    Attributes
+    ----------
+    needs_labels : bool
+        Set it to False on your class if `fit` does not read the true labels.
+    reads_support : bool
+        Set it to False if `belief.support` is not read, so that fitting need not keep it.
+    reads_raw : bool
+        Set it if the rule reads `belief.raw`, a lone expert's outputs before any normalising.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mes
+    >>> class Sure(mes.Rejector):
+    ...     least: float = mes.option(default=0.9, ge=0, le=1, doc="The least posterior that is accepted.")
+    ...
+    ...     def accept(self, belief):
+    ...         return np.exp(belief.log_posteriors).max(axis=0) >= self.least
+    >>> engine = mes.Engine(reject=Sure(least=0.8))
+    >>> engine = engine.fit([["cat", "cat"], ["dog", "dog"]] * 50, ["cat", "dog"] * 50)
+    >>> engine.decide([["cat", "cat"], ["cat", "dog"]]).rejected.tolist()
+    [False, True]
+    """
 
     reads_raw: ClassVar[bool] = False
 
     def needs_costs(self) -> bool:
+        """Tell whether a model with this rule must have `costs`.
+
+        Returns
+        -------
+        bool
+            False by default.
+        """
         return False
 
     @abstractmethod
     def accept(self, belief: Belief) -> Bools:
-        """(n,) which rows are accepted."""
+        """Tell which rows are accepted. One that no expert answered is rejected all the same.
+
+        Parameters
+        ----------
+        belief : Belief
+            What the combination thinks of the rows.
+
+        Returns
+        -------
+        ndarray of bool, of shape (n_samples,)
+            True where the row is accepted.
+        """
 
     def label(self, belief: Belief) -> Ints:
-        """(n,) the class that is decided."""
+        """Give the class that is decided for each row.
+
+        Parameters
+        ----------
+        belief : Belief
+            What the combination thinks of the rows.
+
+        Returns
+        -------
+        ndarray of int, of shape (n_samples,)
+            Class codes; by default those of least expected cost.
+        """
         return belief.decided
 
     def score(self, belief: Belief) -> Floats:
-        """(n,) what the rule ranks rows by, on the scale −log(1 − ψ); the error-reject curve follows it."""
+        """Give what the rule ranks rows by. The curve of errors against rejects follows it.
+
+        Parameters
+        ----------
+        belief : Belief
+            What the combination thinks of the rows.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Scores on the scale −log(1 − ψ), where ψ is a reliability from 0 to 1. Higher is safer.
+        """
         return belief.score if belief.losses is None else belief.worth
 
     @property
     def sigma(self) -> float | None:
-        """The threshold, where the rule has one, on the scale of ψ."""
+        """The threshold as a reliability from 0 to 1, or None if the rule has no such number."""
         return None
 
 
@@ -149,11 +254,48 @@ class Threshold(Rejector):
 
 
 class CandidateRule(Selector):
-    """Gives each sample a short list of classes."""
+    """The base class of rules that give each sample a short list of classes.
+
+    To write your own, declare its options with `option` and define `select`. If it learns, define `fit` too.
+    Give an instance as `candidates`, or its dotted path in a spec. Each row's list must depend on that row
+    alone.
+
+    Attributes
+    ----------
+    needs_labels : bool
+        Set it to False on your class if `fit` does not read the true labels.
+    reads_support : bool
+        Set it to False if `belief.support` is not read, so that fitting need not keep it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mes
+    >>> class NearTheBest(mes.CandidateRule):
+    ...     ratio: float = mes.option(default=10.0, ge=1, doc="How much less likely a candidate may be.")
+    ...
+    ...     def select(self, belief):
+    ...         return belief.support >= belief.support.max(axis=0) - np.log(self.ratio)
+    >>> engine = mes.Engine(candidates=NearTheBest())
+    >>> engine = engine.fit([["cat", "cat"], ["dog", "dog"]] * 50, ["cat", "dog"] * 50)
+    >>> engine.decide([["cat", "cat"], ["cat", "dog"]]).candidates.tolist()
+    [[True, False], [True, True]]
+    """
 
     @abstractmethod
     def select(self, belief: Belief) -> Bools:
-        """(K, n) which classes are kept."""
+        """Tell which classes are on each row's list.
+
+        Parameters
+        ----------
+        belief : Belief
+            What the combination thinks of the rows.
+
+        Returns
+        -------
+        ndarray of bool, of shape (n_classes, n_samples)
+            True where the class is kept. Note that the classes come first.
+        """
 
 
 def with_winner(kept: Bools, belief: Belief) -> Bools:

@@ -49,7 +49,32 @@ def _figures(ax: Axes, texts: Sequence[str]) -> None:
 
 
 def plot_experts(result: Scored, ax: Axes | None = None) -> Axes:
-    """The share of samples that the combination and the 30 best experts get right, without rejecting."""
+    """Draw the share of the samples that the combination and the 30 best experts get right.
+
+    Nothing is rejected here.
+
+    Parameters
+    ----------
+    result : Evaluation or Comparison
+        What `evaluate` gave. Of a comparison, the recommended setting on the test rows is drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure, which needs no display.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot. `ax.figure.savefig(path)` writes it to a file.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mes.report
+    >>> truth = np.arange(400) % 3
+    >>> outputs = (truth[:, None] + (np.random.default_rng(0).random((400, 3)) < 0.2)) % 3
+    >>> engine = mes.Engine(costs={"reject": 1, "error": 10})
+    >>> result = engine.fit(outputs[:200], truth[:200]).evaluate(outputs[200:], truth[200:])
+    >>> ax = mes.report.plot_experts(result)
+    """
     result = evaluation_of(result)
     names = list(accuracies(result))[:MOST_NAMED]
     right = np.array([result.zero_reject_accuracy, *(result.experts[expert] for expert in names)])
@@ -69,7 +94,31 @@ def plot_experts(result: Scored, ax: Axes | None = None) -> Axes:
 
 
 def plot_ranking(result: Comparison, ax: Axes | None = None) -> Axes:
-    """Excess cost over the leader's, with its 95% interval: combiners, the best experts and the oracle."""
+    """Draw how much more each combiner costs than the leader, with a 95% interval.
+
+    The best experts alone and the oracle stand below them.
+
+    Parameters
+    ----------
+    result : Comparison
+        What `compare` gave.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure, which needs no display.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot. `ax.figure.savefig(path)` writes it to a file.
+
+    Examples
+    --------
+    >>> import mes.report
+    >>> table = {"ann": ["cat", "dog"] * 100, "bob": ["cat", "dog", "dog", "dog"] * 50}
+    >>> model = mes.Ensemble({"all": {"column": "*"}}, costs={"reject": 1, "error": 10})
+    >>> model = model.fit(table, ["cat", "dog"] * 100)
+    >>> result = mes.compare(model, combiners=["bayes", "majority"])
+    >>> ax = mes.report.plot_ranking(result)
+    """
     combiners = best_per_combiner(comparison_of(result))
     references = [*single_experts(result)[:_REFERENCE_EXPERTS], result.references[-1]]
     entries, leader = [*combiners, *references], combiners[0]
@@ -93,7 +142,31 @@ def plot_ranking(result: Comparison, ax: Axes | None = None) -> Axes:
 
 
 def plot_drop_costs(result: Comparison, ax: Axes | None = None) -> Axes:
-    """What doing without each expert adds to the excess cost; of more than 30, both ends of the order."""
+    """Draw what doing without each expert would add to the excess cost.
+
+    Of more than 30 experts, both ends of the order are shown.
+
+    Parameters
+    ----------
+    result : Comparison
+        What `compare` gave.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure, which needs no display.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot. `ax.figure.savefig(path)` writes it to a file.
+
+    Examples
+    --------
+    >>> import mes.report
+    >>> table = {"ann": ["cat", "dog"] * 100, "bob": ["cat", "dog", "dog", "dog"] * 50}
+    >>> model = mes.Ensemble({"all": {"column": "*"}}, costs={"reject": 1, "error": 10})
+    >>> model = model.fit(table, ["cat", "dog"] * 100)
+    >>> result = mes.compare(model, combiners=["bayes", "majority"])
+    >>> ax = mes.report.plot_drop_costs(result)
+    """
     costs = {expert: own["drop_cost"] for expert, own in comparison_of(result).experts.items()}
     names = sorted((expert for expert in costs if costs[expert] is not None), key=lambda e: -costs[e])
     if not names:

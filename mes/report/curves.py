@@ -23,7 +23,32 @@ def _trace(ax: Axes, x: Floats, y: Floats, label: str, color: str = RIGHT) -> No
 
 
 def plot_error_reject(result: Scored, ax: Axes | None = None) -> Axes:
-    """Errors against rejects, as shares of all samples, for every threshold; and the operating point."""
+    """Draw errors against rejects for every threshold, and mark the point at which the model works.
+
+    Both are shares of all the samples.
+
+    Parameters
+    ----------
+    result : Evaluation or Comparison
+        What `evaluate` gave. Of a comparison, the recommended setting on the test rows is drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure, which needs no display.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot. `ax.figure.savefig(path)` writes it to a file.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mes.report
+    >>> truth = np.arange(400) % 3
+    >>> outputs = (truth[:, None] + (np.random.default_rng(0).random((400, 3)) < 0.2)) % 3
+    >>> engine = mes.Engine(costs={"reject": 1, "error": 10})
+    >>> result = engine.fit(outputs[:200], truth[:200]).evaluate(outputs[200:], truth[200:])
+    >>> ax = mes.report.plot_error_reject(result)
+    """
     result, ax = evaluation_of(result), styled_axes(ax)
     _, rejects, errors = result.details.curve
     _trace(ax, rejects, errors, "Every threshold")
@@ -42,7 +67,33 @@ def plot_error_reject(result: Scored, ax: Axes | None = None) -> Axes:
 
 
 def plot_effectiveness(result: Scored, ax: Axes | None = None) -> Axes:
-    """Pn against Cn (Cordella et al. 1998, section 5), each threshold being set on the fitting rows."""
+    """Draw what rejecting saves as errors get dearer (Cordella et al. 1998, section 5).
+
+    The axes are the normalised effectiveness and the normalised cost of an `Evaluation`. Each threshold is
+    set on the fitting rows.
+
+    Parameters
+    ----------
+    result : Evaluation or Comparison
+        What `evaluate` gave. Of a comparison, the recommended setting on the test rows is drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure, which needs no display.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot. `ax.figure.savefig(path)` writes it to a file.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mes.report
+    >>> truth = np.arange(400) % 3
+    >>> outputs = (truth[:, None] + (np.random.default_rng(0).random((400, 3)) < 0.2)) % 3
+    >>> engine = mes.Engine(costs={"reject": 1, "error": 10})
+    >>> result = engine.fit(outputs[:200], truth[:200]).evaluate(outputs[200:], truth[200:])
+    >>> ax = mes.report.plot_effectiveness(result)
+    """
     result = evaluation_of(result)
     costs, gains = result.details.effectiveness
     if not np.isfinite(gains).any():
@@ -67,7 +118,32 @@ def plot_effectiveness(result: Scored, ax: Axes | None = None) -> Axes:
 
 
 def plot_calibration(result: Scored, ax: Axes | None = None) -> Axes:
-    """Accuracy against the best posterior, in equal bins, over the share of the samples in each bin."""
+    """Draw accuracy against the winner's posterior, to show whether that can be taken at its word.
+
+    The bins are equal, and the share of the samples in each is drawn below.
+
+    Parameters
+    ----------
+    result : Evaluation or Comparison
+        What `evaluate` gave. Of a comparison, the recommended setting on the test rows is drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure, which needs no display.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot. `ax.figure.savefig(path)` writes it to a file.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mes.report
+    >>> truth = np.arange(400) % 3
+    >>> outputs = (truth[:, None] + (np.random.default_rng(0).random((400, 3)) < 0.2)) % 3
+    >>> engine = mes.Engine(costs={"reject": 1, "error": 10})
+    >>> result = engine.fit(outputs[:200], truth[:200]).evaluate(outputs[200:], truth[200:])
+    >>> ax = mes.report.plot_calibration(result)
+    """
     result, ax = evaluation_of(result), styled_axes(ax)
     weight, confidence, right = result.details.calibration
     seen, share = weight > 0, weight / weight.sum()
@@ -83,7 +159,32 @@ def plot_calibration(result: Scored, ax: Axes | None = None) -> Axes:
 
 
 def plot_candidates(result: Scored, ax: Axes | None = None) -> Axes:
-    """Error against the mean number of classes (Ha 1996, section 6), for Ha's rule and for top-n lists."""
+    """Draw how often a short list misses the truth, against its mean length (Ha 1996, section 6).
+
+    It compares Ha's rule with lists of the best n classes. The model must have `candidates`.
+
+    Parameters
+    ----------
+    result : Evaluation or Comparison
+        What `evaluate` gave. Of a comparison, the recommended setting on the test rows is drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure, which needs no display.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot. `ax.figure.savefig(path)` writes it to a file.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mes.report
+    >>> truth = np.arange(400) % 3
+    >>> outputs = (truth[:, None] + (np.random.default_rng(0).random((400, 3)) < 0.2)) % 3
+    >>> engine = mes.Engine(costs={"reject": 1, "error": 10}, candidates={"rule": "ha", "t": 0.1})
+    >>> result = engine.fit(outputs[:200], truth[:200]).evaluate(outputs[200:], truth[200:])
+    >>> ax = mes.report.plot_candidates(result)
+    """
     result = evaluation_of(result)
     lists = result.details.lists
     if lists is None or result.candidates is None:
@@ -106,7 +207,32 @@ def plot_candidates(result: Scored, ax: Axes | None = None) -> Axes:
 
 
 def plot_roc(result: Scored, ax: Axes | None = None) -> Axes:
-    """A guard's true acceptance rate and performance against its false acceptance rate."""
+    """Draw the share of natives that a guard accepts, against the share of foreigners that it lets pass.
+
+    The model must have a guard, and must have been evaluated with `foreign` samples.
+
+    Parameters
+    ----------
+    result : Evaluation or Comparison
+        What `evaluate` gave. Of a comparison, the recommended setting on the test rows is drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure, which needs no display.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot. `ax.figure.savefig(path)` writes it to a file.
+
+    Examples
+    --------
+    >>> import mes.report
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> X, y = load_iris(return_X_y=True)
+    >>> model = mes.Ensemble({"bayes": GaussianNB()}, foreign="global").fit(X[::2], y[::2])
+    >>> result = model.evaluate(X[1::2], y[1::2], foreign=X[1::2] + 3)
+    >>> ax = mes.report.plot_roc(result)
+    """
     result = evaluation_of(result)
     roc, measures = result.details.roc, result.foreign
     if roc is None or measures is None:

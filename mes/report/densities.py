@@ -21,10 +21,33 @@ _ROUND_SCORES = np.array(
 
 
 def plot_densities(result: Scored, ax: Axes | None = None) -> Axes:
-    """The occurrence densities Dc and De (Cordella et al. 1998, section 3), and the threshold σ*.
+    """Draw the reliability of the right and of the wrong answers, and the threshold between them.
 
-    Heights are shares of all samples, on a square-root scale so that the few errors show. The x values
-    are scores −log(1 − ψ); where ψ takes only a few values they are 0, 1, 2, ..., one for each.
+    These are the densities Dc and De of Cordella et al. (1998), section 3. Heights are shares of all samples,
+    on a square-root scale so that the few errors show. The x values are scores −log(1 − ψ); where the
+    reliability ψ takes only a few values they are 0, 1, 2, ..., one for each.
+
+    Parameters
+    ----------
+    result : Evaluation or Comparison
+        What `evaluate` gave. Of a comparison, the recommended setting on the test rows is drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure, which needs no display.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot. `ax.figure.savefig(path)` writes it to a file.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mes.report
+    >>> truth = np.arange(400) % 3
+    >>> outputs = (truth[:, None] + (np.random.default_rng(0).random((400, 3)) < 0.2)) % 3
+    >>> engine = mes.Engine(costs={"reject": 1, "error": 10})
+    >>> result = engine.fit(outputs[:200], truth[:200]).evaluate(outputs[200:], truth[200:])
+    >>> ax = mes.report.plot_densities(result)
     """
     details, ax = evaluation_of(result).details, styled_axes(ax, grid="y")
     curve, threshold = details.curve, details.threshold_score

@@ -89,7 +89,32 @@ def _colorbar(ax: Axes, image: AxesImage) -> Any:
 
 
 def plot_confusion(result: Scored, ax: Axes | None = None) -> Axes:
-    """The combination's decisions by true class; the last column is the rejects."""
+    """Draw the model's decisions by true class, with a last column for the rejects.
+
+    Open answers have no such plot.
+
+    Parameters
+    ----------
+    result : Evaluation or Comparison
+        What `evaluate` gave. Of a comparison, the recommended setting on the test rows is drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure, which needs no display.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot. `ax.figure.savefig(path)` writes it to a file.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mes.report
+    >>> truth = np.arange(400) % 3
+    >>> outputs = (truth[:, None] + (np.random.default_rng(0).random((400, 3)) < 0.2)) % 3
+    >>> engine = mes.Engine(costs={"reject": 1, "error": 10})
+    >>> result = engine.fit(outputs[:200], truth[:200]).evaluate(outputs[200:], truth[200:])
+    >>> ax = mes.report.plot_confusion(result)
+    """
     details = evaluation_of(result).details
     cells, classes = details.confusion, details.classes
     if not classes:
@@ -124,7 +149,32 @@ def _pairs(result: Scored, pairs: Any) -> tuple[Floats, list[str]]:
 
 
 def plot_agreement(result: Scored, ax: Axes | None = None) -> Axes:
-    """How often two experts give the same answer, where both answer; for the 30 best, in order."""
+    """Draw how often each two experts give the same answer, where both answer.
+
+    It shows the 30 best experts, in order.
+
+    Parameters
+    ----------
+    result : Evaluation or Comparison
+        What `evaluate` gave. Of a comparison, the recommended setting on the test rows is drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure, which needs no display.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot. `ax.figure.savefig(path)` writes it to a file.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mes.report
+    >>> truth = np.arange(400) % 3
+    >>> outputs = (truth[:, None] + (np.random.default_rng(0).random((400, 3)) < 0.2)) % 3
+    >>> engine = mes.Engine(costs={"reject": 1, "error": 10})
+    >>> result = engine.fit(outputs[:200], truth[:200]).evaluate(outputs[200:], truth[200:])
+    >>> ax = mes.report.plot_agreement(result)
+    """
     result = evaluation_of(result)
     cells, names = _pairs(result, result.details.agreement)
     ax = _square_axes(ax, len(names))
@@ -138,7 +188,32 @@ def plot_agreement(result: Scored, ax: Axes | None = None) -> Axes:
 
 
 def plot_error_correlation(result: Scored, ax: Axes | None = None) -> Axes:
-    """The correlation of two experts' being wrong, for the 30 best; out of fold for a comparison."""
+    """Draw how far each two of the 30 best experts are wrong on the same samples.
+
+    Experts that err together add little to each other.
+
+    Parameters
+    ----------
+    result : Evaluation or Comparison
+        What `evaluate` or `compare` gave. Of a comparison, the out-of-fold figures are drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure, which needs no display.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot. `ax.figure.savefig(path)` writes it to a file.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mes.report
+    >>> truth = np.arange(400) % 3
+    >>> outputs = (truth[:, None] + (np.random.default_rng(0).random((400, 3)) < 0.2)) % 3
+    >>> engine = mes.Engine(costs={"reject": 1, "error": 10})
+    >>> result = engine.fit(outputs[:200], truth[:200]).evaluate(outputs[200:], truth[200:])
+    >>> ax = mes.report.plot_error_correlation(result)
+    """
     source = result if isinstance(result, Comparison) else evaluation_of(result).details
     cells, names = _pairs(result, source.error_correlation)
     ax = _square_axes(ax, len(names))
@@ -151,7 +226,32 @@ def plot_error_correlation(result: Scored, ax: Axes | None = None) -> Axes:
 
 
 def plot_sweep(result: Comparison, ax: Axes | None = None) -> Axes:
-    """Each combiner's out-of-fold excess cost at each of the costs, shaded by its ratio to the least."""
+    """Draw each combiner's out-of-fold excess cost at each of the costs that were tried.
+
+    A cell is shaded by its ratio to the least in its column.
+
+    Parameters
+    ----------
+    result : Comparison
+        What `compare` gave.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure, which needs no display.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot. `ax.figure.savefig(path)` writes it to a file.
+
+    Examples
+    --------
+    >>> import mes.report
+    >>> table = {"ann": ["cat", "dog"] * 100, "bob": ["cat", "dog", "dog", "dog"] * 50}
+    >>> model = mes.Ensemble({"all": {"column": "*"}}, costs={"reject": 1, "error": 10})
+    >>> model = model.fit(table, ["cat", "dog"] * 100)
+    >>> costs = [mes.Costs(reject=1, error=error) for error in (5, 50)]
+    >>> result = mes.compare(model, combiners=["bayes", "majority"], costs=costs)
+    >>> ax = mes.report.plot_sweep(result)
+    """
     sweep = comparison_of(result).sweep
     names = list(sweep[0]["combiners"])
     cells = np.array([[at["combiners"][combiner] for at in sweep] for combiner in names])

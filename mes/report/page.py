@@ -32,7 +32,23 @@ _TEMPLATES = {
 def write_report(
     result: Evaluation | Estimate | Comparison | DocumentEvaluation, path: str | os.PathLike[str]
 ) -> None:
-    """Write one HTML page that needs no other file, no network and no script."""
+    """Write a result as one HTML page, which needs no other file, no network and no script.
+
+    Parameters
+    ----------
+    result : Evaluation, Estimate or Comparison
+        What `evaluate`, `estimate` or `compare` gave.
+    path : str or path
+        The file to write. If writing fails, an earlier file of this name stays whole.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import mes.report
+    >>> engine = mes.Engine().fit([["cat", "cat"], ["dog", "dog"]] * 50, ["cat", "dog"] * 50)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mes.report.write_report(engine.estimate([["cat", "dog"]]), f"{folder}/report.html")
+    """
     write_page(result, path, InPython())
 
 

@@ -12,8 +12,33 @@ _MOST_NAMED = 8
 
 
 def plot_prices(result: Scored, ax: Axes | None = None) -> Axes:
-    """Error without rejects against the mean price: of cascades from thrifty to lavish, of each expert
-    alone, and of this model on the test rows."""
+    """Draw the error without rejects against the mean price of a sample.
+
+    It shows cascades from thrifty to lavish, each expert alone, and this model on the test rows. The model
+    must have a cascade.
+
+    Parameters
+    ----------
+    result : Evaluation or Comparison
+        What `evaluate` gave. Of a comparison, the recommended setting on the test rows is drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure, which needs no display.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot. `ax.figure.savefig(path)` writes it to a file.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mes.report
+    >>> truth = np.arange(400) % 3
+    >>> outputs = (truth[:, None] + (np.random.default_rng(0).random((400, 3)) < 0.2)) % 3
+    >>> engine = mes.Engine(costs={"reject": 1, "error": 10}, prices={"2": 0.1}, cascade="auto")
+    >>> result = engine.fit(outputs[:200], truth[:200]).evaluate(outputs[200:], truth[200:])
+    >>> ax = mes.report.plot_prices(result)
+    """
     cascade = evaluation_of(result).cascade
     if cascade is None:
         raise MesError("this model has no cascade. Give its experts a `price`, and set `cascade: auto`.")

@@ -45,7 +45,41 @@ class Bounds(TypedDict, total=False):
 
 
 def option(*, doc: str, default: Any = dataclasses.MISSING, **bounds: Unpack[Bounds]) -> Any:
-    """Declare an option of a rule; `bounds` are ge, gt, le and lt. Without a default it is required."""
+    """Declare an option of a rule of your own, as an annotated attribute of its class.
+
+    The option becomes a keyword of the constructor and a key in specs. Its value is checked against the
+    annotation and the bounds, and is saved with the model. `help` lists it below the class's docstring.
+
+    Parameters
+    ----------
+    doc : str
+        What the option means, in a sentence.
+    default : object, optional
+        Its value where none is given. Without a default the option is required.
+    **bounds : float
+        Limits of a number: `ge` (at least), `gt` (above), `le` (at most) and `lt` (below).
+
+    Returns
+    -------
+    dataclasses.Field
+        The declaration, to assign to the attribute.
+
+    Examples
+    --------
+    >>> import mes
+    >>> class Nothing(mes.Rejector):
+    ...     share: float = mes.option(default=0.1, ge=0, le=1, doc="An option to show the checks.")
+    ...
+    ...     def accept(self, belief):
+    ...         return belief.evidence
+    >>> Nothing().options()
+    {'share': 0.1}
+    >>> try:
+    ...     Nothing(share=2)
+    ... except mes.MesError as error:
+    ...     print(error)
+    share: must be at most 1, not 2.
+    """
     for bound in bounds:
         if bound not in _BOUNDS:
             raise MesError(f"option takes no {bound!r}. Its bounds are {listing(_BOUNDS)}.")
@@ -71,10 +105,23 @@ class Rule:
                     raise OptionError(f"must be {_BOUNDS[bound]} {limit}, not {value}.", name)
 
     def options(self) -> dict[str, Any]:
+        """Give the options by name.
+
+        Returns
+        -------
+        dict
+            Each option's value, defaults included.
+        """
         return {name: getattr(self, name) for name in declared(type(self))}
 
     def summary(self) -> str:
-        """What fitting found, in words for the user; empty where there is nothing to tell."""
+        """Say what fitting found, for the model's `summary`.
+
+        Returns
+        -------
+        str
+            Words for the user. By default it is empty, as there is nothing to tell.
+        """
         return ""
 
 
