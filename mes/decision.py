@@ -63,6 +63,9 @@ class Decision(Columnar):
         From `resolve`, the samples that the person has answered. Those are no longer rejected.
     disputed : ndarray of bool
         From `resolve`, the samples on which the person contradicts a confident panel, for a second look.
+    expert_answers : list of dict
+        From a `Stream`, on request: for each sample, what each expert that was asked said. That is a label,
+        a list of a label and its confidence, a mapping from class to value, or None.
 
     Examples
     --------

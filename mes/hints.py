@@ -6,7 +6,7 @@ dotted path in a mapping, such as `{"rule": "my_module.Trimmed"}`.
 
 import os
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Literal, Protocol, Required, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, NotRequired, Protocol, Required, TypeAlias, TypedDict, Union
 
 from mes.cascade import Cascade
 from mes.combine import Combiner
@@ -85,23 +85,59 @@ CombinerOption: TypeAlias = CombinerName | RuleMapping | Combiner
 RejectOption: TypeAlias = RejectName | RuleMapping | Rejector
 CandidatesOption: TypeAlias = CandidatesName | RuleMapping | CandidateRule
 CascadeOption: TypeAlias = CascadeName | RuleMapping | Cascade
-GuardOption: TypeAlias = "GuardName | RuleMapping | Guard"
+GuardOption: TypeAlias = Union[GuardName, RuleMapping, "Guard"]  # importing guards is slow
 CostsOption: TypeAlias = Costs | CostsDict
 ClassesOption: TypeAlias = Literal["open"] | ColumnLike
 MatchOption: TypeAlias = MatchName | RuleMapping | Callable[[str], Any]
 ValidOption: TypeAlias = str | Mapping[str, str] | Callable[[str], Any]
 
 
-class Changes(TypedDict, total=False):
-    """What `retune` can change."""
-
+class _RuleOptions(TypedDict, total=False):
     combiner: CombinerOption
     reliability: ReliabilityName
     reject: RejectOption | None
     candidates: CandidatesOption | None
-    costs: CostsOption | None
     cascade: CascadeOption | None
-    budget: float | None
+
+
+class _ExpertChanges(TypedDict, total=False):
     prices: Mapping[str, float]
     drop: str | ColumnLike
+
+
+class Changes(_RuleOptions, _ExpertChanges, total=False):
+    """What `retune` can change."""
+
+    costs: CostsOption | None
+    budget: float | None
     known: ColumnLike | FilePath | None
+
+
+class DocumentCostsDict(TypedDict):
+    """What a document costs."""
+
+    document: NotRequired[float]
+    reject: float
+    error: float
+
+
+class DocumentChanges(_RuleOptions, _ExpertChanges, total=False):
+    """What a document model's `retune` can change for all fields."""
+
+    costs: DocumentCostsDict | None
+
+
+class DocumentOptions(_RuleOptions, total=False):
+    """What a document model takes beside its fields."""
+
+    experts: Mapping[str, Any]
+    costs: DocumentCostsDict | None
+    foreign: GuardOption | None
+    classes: ClassesOption | None
+    match: MatchOption
+    known: ColumnLike | FilePath | None
+    valid: ValidOption | None
+    absent: str | None
+    data: Mapping[str, Any] | None
+    cv: int | None
+    seed: int

@@ -11,12 +11,14 @@ Omission = Literal["refused", "no_answer", "not_bought", "asked", "unknown"]
 
 @dataclass(frozen=True)
 class InputColumn:
-    """One column that a model reads.
+    """One column that a model reads, as its `inputs` lists it.
 
     Attributes
     ----------
     name : str
+        The column's name.
     role : {"id", "answer", "feature", "context", "reviewer", "group", "weight"}
+        What the model uses it for.
     kind : {"label", "number", "text", "image", "pair", "by_class"}
         What a cell holds. Only an `Engine` has the last two: a label with its confidence, and a value for
         each class.
@@ -25,6 +27,15 @@ class InputColumn:
         cascade may come to need; that the expert's `live` function is asked; or nothing.
     experts : tuple of str
         The experts that read it.
+
+    Examples
+    --------
+    >>> import mes
+    >>> truth = ["cat", "dog"] * 100
+    >>> engine = mes.Engine().fit({"ann": truth, "bob": truth}, truth)
+    >>> column = engine.inputs()[0]
+    >>> column.name, column.role, column.kind
+    ('ann', 'answer', 'label')
     """
 
     name: str

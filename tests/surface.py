@@ -22,6 +22,7 @@ from mes.documents import DocumentDecision, DocumentEvaluation
 from mes.documents.costs import DocumentCosts, FieldCosts
 from mes.documents.explanation import DocumentExplanation
 from mes.foreign import Lesson, Seen
+from mes.metrics.foreign import Roc
 from mes.metrics.results import Details
 from mes.outputs import Labelled, Outputs
 from mes.reject.base import Trial
@@ -38,6 +39,9 @@ NAMED_IN_THE_DOCS = {
     mes.metrics.foreign: ("foreign_measures", "roc"),
     mes.foreign.generators: ("overlapped", "random_pixels", "rotated"),
 }
+HANDED_OUT = (Roc, Bill, Details, Entry, Standing, Outputs, Labelled, Belief, Trial, Seen, Lesson, *DOCUMENTS)
+"""The records that users read but never import."""
+_NOT_PUBLIC = ("_", "set_fit", "set_score", "set_predict")
 
 
 def _signature(name, function):
@@ -53,35 +57,44 @@ def _signature(name, function):
             yield f"{name}({position}: {parameter.name}{default})"
 
 
-def _members(name, kind):
-    fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+def fields_of(kind):
+    """The fields of a dataclass or a named tuple; any other class has none."""
+    if dataclasses.is_dataclass(kind):
+        return [field.name for field in dataclasses.fields(kind)]
+    return list(getattr(kind, "_fields", ()))
+
+
+def members(kind):
+    """The public fields, methods and attributes of a class, without those that it has from a library."""
     own = (
         key for base in kind.__mro__ if base.__module__.startswith(("mes", "experts")) for key in vars(base)
     )
-    for key in {*fields, *own}:
-        if not key.startswith(("_", "set_fit", "set_score", "set_predict")):
-            member = getattr(kind, key, None)
-            yield from (
-                _signature(f"{name}.{key}", member)
-                if inspect.isroutine(member) and callable(member)
-                else [f"{name}.{key}"]
-            )
+    return sorted(key for key in {*fields_of(kind), *own} if not key.startswith(_NOT_PUBLIC))
+
+
+def _members(name, kind):
+    for key in members(kind):
+        member = getattr(kind, key, None)
+        is_method = inspect.isroutine(member) and callable(member)
+        yield from _signature(f"{name}.{key}", member) if is_method else [f"{name}.{key}"]
+
+
+def public_names():
+    """Each public class and function, with its dotted name."""
+    for module, keys in ({module: module.__all__ for module in MODULES} | NAMED_IN_THE_DOCS).items():
+        for key in keys:
+            yield f"{module.__name__}.{key}", getattr(module, key)
 
 
 def _python():
-    for module, keys in ({module: module.__all__ for module in MODULES} | NAMED_IN_THE_DOCS).items():
-        for key in keys:
-            thing, name = getattr(module, key), f"{module.__name__}.{key}"
-            made_by_users = not (
-                isinstance(thing, type) and issubclass(thing, Exception)
-            ) and not dataclasses.is_dataclass(thing)
-            yield from _signature(name, thing) if made_by_users else [name]
-            if isinstance(thing, type):
-                yield from _members(name, thing)
-    yield from (f"Roc.{name}" for name in mes.metrics.foreign.Roc._fields)
-    yield from (f"Bill.{name}" for name in Bill._fields)
-    for kind in (Details, Entry, Standing, Outputs, Labelled, Belief, Trial, Seen, Lesson, *DOCUMENTS):
-        yield from (f"{kind.__name__}.{field.name}" for field in dataclasses.fields(kind))
+    for name, thing in public_names():
+        is_error = isinstance(thing, type) and issubclass(thing, Exception)
+        made_by_users = not is_error and not dataclasses.is_dataclass(thing)
+        yield from _signature(name, thing) if made_by_users else [name]
+        if isinstance(thing, type):
+            yield from _members(name, thing)
+    for kind in HANDED_OUT:
+        yield from (f"{kind.__name__}.{name}" for name in fields_of(kind))
 
 
 def _spec():

@@ -10,10 +10,12 @@ import mes
 from mes import hints
 from mes.cascade import CASCADES
 from mes.combine import COMBINERS
+from mes.documents.costs import DocumentCosts
 from mes.foreign import GUARDS
 from mes.open_answers.matching import MATCHES
 from mes.reject import CANDIDATES, REJECTORS
 from mes.reliability import OPERATORS
+from mes.spec.keys import Spec
 from mes.utils.rule import declared
 from mes.validation.panel import KINDS
 from tests.test_docs import PAGES, ROOT, snippets
@@ -40,8 +42,12 @@ def test_the_listed_names_are_those_of_the_registries():
     assert listed == {name: set(names) for name, names in NAMES.items()}
 
 
-def test_a_mapping_of_costs_has_the_options_of_costs():
-    assert set(hints.CostsDict.__annotations__) == set(declared(mes.Costs))
+@pytest.mark.parametrize(
+    ("hint", "rule"),
+    [(hints.CostsDict, mes.Costs), (hints.DocumentCostsDict, DocumentCosts), (hints.DocumentOptions, Spec)],
+)
+def test_a_typed_mapping_has_the_declared_options(hint, rule):
+    assert set(hint.__annotations__) == set(declared(rule))
 
 
 def test_mypy_passes_right_calls_and_finds_wrong_ones(tmp_path):

@@ -68,3 +68,5 @@ def wrong_calls(engine: mes.Engine) -> None:
     engine.retune(combiner="atuo")  # type: ignore[arg-type]
     engine.fit([[0, 1]], "truth")  # type: ignore[arg-type]
     engine.decide("new.csv")  # type: ignore[arg-type]
+    mes.DocumentEnsemble(["total"], combinr="auto")  # type: ignore[call-arg]
+    mes.DocumentEnsemble(["total"]).retune(costs={"reject": 1, "eror": 9})  # type: ignore[arg-type]

@@ -9,23 +9,24 @@ from numpy.typing import NDArray
 from mes.arrays import Array, Bools, Floats
 from mes.columns import Column, Columnar, columns_of
 from mes.decision import REASONS, Decision
+from mes.errors import counted
 from mes.samples import Categories
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class DocumentDecision(Columnar):
-    """One entry a document, in input order.
+    """What a `DocumentEnsemble` decided, with one entry for each document, in input order.
 
     Attributes
     ----------
     fields : dict of Decision
         By field. Its `rejected` says whether a person should review that field.
-    rejected : array of bool
+    rejected : ndarray of bool
         Whether any field is rejected. The other documents go straight through.
-    reliability : array of float
+    reliability : ndarray of float
         The chance that every field is right, before any review.
-    audit : array of bool, or None
-        Where `decide` was given a share to audit: the documents that go straight through, and that people
+    audit : ndarray of bool, or None
+        Where `decide` was given a share to audit, the documents that go straight through and that people
         should check whole.
     """
 
@@ -36,6 +37,10 @@ class DocumentDecision(Columnar):
 
     def __len__(self) -> int:
         return len(self.rejected)
+
+    def __repr__(self) -> str:
+        passed = np.count_nonzero(~self.rejected)
+        return f"<DocumentDecision: {counted(len(self), 'document')}, {passed:,} straight through>"
 
     @cached_property
     def reason_code(self) -> NDArray[np.int8]:

@@ -1,10 +1,12 @@
 """The user's handle on a document model."""
 
+from __future__ import annotations
+
 import copy
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 from mes.calling.bill import Bill
 from mes.documents import saving
@@ -24,9 +26,17 @@ from mes.documents.updating import updated
 from mes.ensemble import Ensemble
 from mes.ensemble.model import meters_of
 from mes.ensemble.recipe import Home, TestShare
-from mes.errors import MesError
+from mes.errors import MesError, counted
 from mes.facade.fitted import NotFitted
 from mes.facade.saving import refuse_code
+from mes.hints import (
+    ColumnLike,
+    DocumentChanges,
+    DocumentOptions,
+    FilePath,
+    SamplesLike,
+    TableLike,
+)
 from mes.spec.datasets import Dataset
 from mes.system.user_modules import importing_from
 from mes.tables import read, with_saved_layout
@@ -34,17 +44,31 @@ from mes.tables.in_memory import in_memory
 
 
 class DocumentEnsemble:
-    """Decides documents of several fields: each field's answer, and which fields a person should review.
+    """Decide documents of several fields: each field's answer, and which fields a person should review.
+
+    A receipt or a form is right only if every field is. Each field gets an `Ensemble` of its own, and the
+    fields to review are chosen together, so that the whole document is expected to cost least.
 
     Parameters
     ----------
     fields : mapping or list
-        Each field's own options under its name, or the names alone.
+        The fields' names, or each field's own options under its name, as in `{"total": {"classes": "open",
+        "match": "number"}}`.
     n_jobs : int, optional
-        As for an `Ensemble`.
+        The number of training processes.
     **options
-        The other keys of a spec. Each field takes them, with "{field}" filled in, unless it has its own.
-        `costs` and `reject` are about whole documents.
+        The options of an `Ensemble`, of which `experts` is needed here or in each field. Every field takes
+        them, with "{field}" replaced by its name, unless it has its own. Two are about whole documents:
+
+        - `costs` has "document", paid once if any field is rejected; "reject", paid for each rejected field;
+          and "error", paid once if any accepted field is wrong.
+        - `reject` may be `{"rule": "guarantee", "max_error": 0.02}`, which promises that at most 2% of the
+          documents that go straight through have a wrong field; or "reject_rate" or "chow".
+
+    Attributes
+    ----------
+    fields_ : tuple of str
+        The fields' names.
 
     Examples
     --------
@@ -66,16 +90,37 @@ class DocumentEnsemble:
     _model: DocumentModel | None = None
 
     def __init__(
-        self, fields: Mapping[str, Any] | Sequence[str], *, n_jobs: int | None = None, **options: Any
+        self,
+        fields: Mapping[str, Any] | Sequence[str],
+        *,
+        n_jobs: int | None = None,
+        **options: Unpack[DocumentOptions],
     ) -> None:
         self._options, self.n_jobs = Options.of(fields, options), n_jobs
         self.plan()
 
+    def __repr__(self) -> str:
+        state = "not fitted" if self._model is None else counted(len(self.fields_), "field")
+        return f"<DocumentEnsemble: {state}>"
+
     @classmethod
-    def from_yaml(
-        cls, path: str | os.PathLike[str], *, trust: bool = False, n_jobs: int | None = None
-    ) -> Self:
-        """Read a spec that has `fields`. `Ensemble.from_yaml` does the same."""
+    def from_yaml(cls, path: FilePath, *, trust: bool = False, n_jobs: int | None = None) -> Self:
+        """Make an unfitted model from a spec file that has `fields`. `Ensemble.from_yaml` does the same.
+
+        Parameters
+        ----------
+        path : str or path
+            The spec. It can name code to run, so treat it as you would a script.
+        trust : bool, default=False
+            Whether it may also open pickle and joblib files.
+        n_jobs : int, optional
+            The number of training processes.
+
+        Returns
+        -------
+        DocumentEnsemble
+            Its `fit()` and `evaluate()` use the spec's data.
+        """
         made: object = Ensemble.from_yaml(path, trust=trust, n_jobs=n_jobs)
         if not isinstance(made, cls):
             raise MesError(f"{path} has no `fields`. Read it with mes.Ensemble.from_yaml.")
@@ -100,7 +145,13 @@ class DocumentEnsemble:
         return made
 
     def plan(self) -> DocumentPlan:
-        """The options, checked, for the tools of `mes`. Its layout may change."""
+        """Check the options, for the tools of `mes`.
+
+        Returns
+        -------
+        DocumentPlan
+            The checked options. Their layout may change between releases.
+        """
         return DocumentPlan.of(self._options, self._home, self.n_jobs)
 
     @property
@@ -115,18 +166,42 @@ class DocumentEnsemble:
         """The fields' names."""
         return tuple(self.model_.fields)
 
-    def fit(self, X: Any = None, y: Any = None, *, groups: Any = None, sample_weight: Any = None) -> Self:
-        """Train the experts and fit the rest: on the spec's data, or on `X`.
+    def fit(
+        self,
+        X: SamplesLike | None = None,
+        y: TableLike | None = None,
+        *,
+        groups: ColumnLike | None = None,
+        sample_weight: ColumnLike | None = None,
+    ) -> Self:
+        """Train the experts, and learn for each field whom to trust and which fields to review.
 
         Parameters
         ----------
         X : data frame, mapping of columns, list of records or path, optional
-            One row a document.
+            One row for each document; by default the tables that `data` names.
         y : data frame or mapping, optional
             A column of true labels for each field, with None where there is none. By default they are read
             from the columns that `data.label` names.
-        groups, sample_weight : arrays of shape (n,), optional
-            By default the columns that `data` names.
+        groups : array-like of shape (n_documents,), optional
+            Marks related documents, such as one sender's. No split goes through a group.
+        sample_weight : array-like of shape (n_documents,), optional
+            How much each document matters.
+
+        Returns
+        -------
+        DocumentEnsemble
+            This model, now fitted.
+
+        Examples
+        --------
+        >>> import mes
+        >>> truth = {"kind": ["bill", "note"] * 50, "signed": ["yes", "yes", "no", "no"] * 25}
+        >>> table = {"kind_ocr": truth["kind"], "signed_ocr": truth["signed"]}
+        >>> experts, costs = {"ocr": {"column": "{field}_ocr"}}, {"reject": 1, "error": 20}
+        >>> model = mes.DocumentEnsemble(["kind", "signed"], experts=experts, costs=costs).fit(table, truth)
+        >>> model
+        <DocumentEnsemble: 2 fields>
         """
         if self._home.loaded:
             raise MesError(
@@ -141,16 +216,33 @@ class DocumentEnsemble:
         self._test_share = TestShare(rows=plan.tables.test_share() if X is None else None)
         return self
 
-    def decide(self, samples: Any, *, audit: float | None = None, seed: int = 0) -> DocumentDecision:
-        """Decide each document.
+    def decide(self, samples: SamplesLike, *, audit: float | None = None, seed: int = 0) -> DocumentDecision:
+        """Give each field's answer, and say which fields a person should review.
 
         Parameters
         ----------
-        samples : as `X` for `fit`
+        samples : data frame, mapping of columns, list of records or path
+            One row for each document, with the columns that the experts read.
         audit : float, optional
-            The share to mark for checking, of the documents that go straight through.
-        seed : int
-            With `audit`: another seed marks other documents.
+            The share to mark at random for checking, of the documents that go straight through.
+        seed : int, default=0
+            With `audit`, another seed marks other documents.
+
+        Returns
+        -------
+        DocumentDecision
+            Whether each document is `rejected`, and a `Decision` for each of the `fields`.
+
+        Examples
+        --------
+        >>> import mes
+        >>> truth = {"kind": ["bill", "note"] * 50, "signed": ["yes", "yes", "no", "no"] * 25}
+        >>> table = {"kind_ocr": truth["kind"], "signed_ocr": truth["signed"]}
+        >>> experts, costs = {"ocr": {"column": "{field}_ocr"}}, {"reject": 1, "error": 20}
+        >>> model = mes.DocumentEnsemble(["kind", "signed"], experts=experts, costs=costs).fit(table, truth)
+        >>> new = {"kind_ocr": ["bill", "note"], "signed_ocr": ["no", None]}
+        >>> model.decide(new)
+        <DocumentDecision: 2 documents, 1 straight through>
         """
         model = self.model_
         return model.decide(model.sources(samples), audit, seed, n_jobs=self.n_jobs)
@@ -158,22 +250,72 @@ class DocumentEnsemble:
     def stream(
         self, *, audit: float | None = None, seed: int = 0, window: int | None = None
     ) -> DocumentStream:
-        """Start to decide batch after batch, with drift measured over them all, as on an `Ensemble`."""
+        """Start to decide batch after batch, with each field's drift measured over them all.
+
+        Parameters
+        ----------
+        audit : float, optional
+            The share to mark at random for checking, of the documents that go straight through.
+        seed : int, default=0
+            With `audit`, another seed marks other documents.
+        window : int, optional
+            Measure drift on about this many of the latest documents, and not on all.
+
+        Returns
+        -------
+        DocumentStream
+            As with a `Stream`, its `decide` takes each batch, and its `drift` says what has changed.
+
+        Examples
+        --------
+        >>> import mes
+        >>> truth = {"kind": ["bill", "note"] * 50, "signed": ["yes", "yes", "no", "no"] * 25}
+        >>> table = {"kind_ocr": truth["kind"], "signed_ocr": truth["signed"]}
+        >>> experts, costs = {"ocr": {"column": "{field}_ocr"}}, {"reject": 1, "error": 20}
+        >>> model = mes.DocumentEnsemble(["kind", "signed"], experts=experts, costs=costs).fit(table, truth)
+        >>> stream = model.stream()
+        >>> len(stream.decide(table)), stream.drift()
+        (100, [])
+        """
         return DocumentStream(self.model_, audit, seed, DocumentMonitor(self.model_, window))
 
     def evaluate(
         self,
-        X: Any = None,
-        y: Any = None,
+        X: SamplesLike | None = None,
+        y: TableLike | None = None,
         *,
-        groups: Any = None,
-        sample_weight: Any = None,
+        groups: ColumnLike | None = None,
+        sample_weight: ColumnLike | None = None,
         by: str | None = None,
     ) -> DocumentEvaluation:
-        """Score the decisions on the spec's test data, or on `X`. The parameters are those of `fit`.
+        """Score the decisions on documents that took no part in fitting.
 
-        Without true labels, the errors are those that the model expects. `by` names a column, for the
-        figures of each kind of document in it.
+        Without true labels, the errors are those that the model expects.
+
+        Parameters
+        ----------
+        X : data frame, mapping of columns, list of records or path, optional
+            One row for each document; by default the test rows that `data` names.
+        y, groups, sample_weight : optional
+            As for `fit`.
+        by : str, optional
+            A column of `X`. Each of its kinds of document is also scored apart.
+
+        Returns
+        -------
+        DocumentEvaluation
+            The share that goes straight through, the errors among those, and the cost of a document.
+
+        Examples
+        --------
+        >>> import mes
+        >>> truth = {"kind": ["bill", "note"] * 50, "signed": ["yes", "yes", "no", "no"] * 25}
+        >>> table = {"kind_ocr": truth["kind"], "signed_ocr": truth["signed"]}
+        >>> experts, costs = {"ocr": {"column": "{field}_ocr"}}, {"reject": 1, "error": 20}
+        >>> model = mes.DocumentEnsemble(["kind", "signed"], experts=experts, costs=costs).fit(table, truth)
+        >>> new = {"kind_ocr": ["bill", "note"], "signed_ocr": ["no", None]}
+        >>> model.evaluate(new, {"kind": ["bill", "note"], "signed": ["no", "yes"]})
+        <DocumentEvaluation: 2 documents, 50.0% straight through, 0.0% wrong, cost 0.5>
         """
         model = self.model_
         if X is not None:
@@ -187,41 +329,99 @@ class DocumentEnsemble:
             test = self._test_share.rows
             return evaluate(model, [plan.rows(plan.tables.test() if test is None else test)], by)
 
-    def explain(self, samples: Any) -> list[DocumentExplanation]:
-        """For each document: why it goes straight through or not, and what each field's experts said."""
+    def explain(self, samples: SamplesLike) -> list[DocumentExplanation]:
+        """Say why each document goes straight through or not, and what each field's experts answered.
+
+        Parameters
+        ----------
+        samples : data frame, mapping of columns, list of records or path
+            One row for each document, with the columns that the experts read.
+
+        Returns
+        -------
+        list of DocumentExplanation
+            One for each document. Printed, it is a sentence; `to_dict()` gives its figures.
+
+        Examples
+        --------
+        >>> import mes
+        >>> truth = {"kind": ["bill", "note"] * 50, "signed": ["yes", "yes", "no", "no"] * 25}
+        >>> table = {"kind_ocr": truth["kind"], "signed_ocr": truth["signed"]}
+        >>> experts, costs = {"ocr": {"column": "{field}_ocr"}}, {"reject": 1, "error": 20}
+        >>> model = mes.DocumentEnsemble(["kind", "signed"], experts=experts, costs=costs).fit(table, truth)
+        >>> model.explain({"kind_ocr": ["note"], "signed_ocr": [None]})[0].fields["signed"].reason
+        'no_evidence'
+        """
         return explain(self.model_, self.model_.unlabelled(samples))
 
-    def retune(self, *, fields: Mapping[str, Mapping[str, Any]] | None = None, **changes: Any) -> Self:
-        """Fit the rules again under other settings, on the documents that the model keeps.
+    def retune(
+        self, *, fields: Mapping[str, Mapping[str, Any]] | None = None, **changes: Unpack[DocumentChanges]
+    ) -> Self:
+        """Fit the rules again under other options, on the documents that the model keeps.
 
         Parameters
         ----------
         fields : mapping, optional
             By field, changes as for `Ensemble.retune`, such as `{"vendor": {"known": "vendors.csv"}}`.
         **changes
-            At the top: `costs`, `reject`, `combiner`, `candidates` or `cascade`; and `drop` and `prices`,
-            for every field that has such an expert.
+            New values at the top of `costs`, `reject`, `combiner`, `reliability`, `candidates` or `cascade`.
+            `drop` and `prices` apply to every field that has such an expert.
 
         Returns
         -------
         DocumentEnsemble
             A copy. No expert is asked or trained.
+
+        Examples
+        --------
+        >>> import mes
+        >>> truth = {"kind": ["bill", "note"] * 50, "signed": ["yes", "yes", "no", "no"] * 25}
+        >>> table = {"kind_ocr": truth["kind"], "signed_ocr": truth["signed"]}
+        >>> experts, costs = {"ocr": {"column": "{field}_ocr"}}, {"reject": 1, "error": 20}
+        >>> model = mes.DocumentEnsemble(["kind", "signed"], experts=experts, costs=costs).fit(table, truth)
+        >>> careful = model.retune(costs={"reject": 1, "error": 100_000})
+        >>> bool(careful.decide(table).rejected.all())
+        True
         """
         self._refuse_code()
         with importing_from(self._home.folder):
             model, options = changed(self.model_, self._options, changes, fields or {})
             return self._with(retuned(model, options), options)
 
-    def update(self, samples: Any, y: Any = None, *, groups: Any = None, sample_weight: Any = None) -> Self:
-        """Learn from all of a period's documents, labelled where people checked them.
+    def update(
+        self,
+        samples: SamplesLike,
+        y: TableLike | None = None,
+        *,
+        groups: ColumnLike | None = None,
+        sample_weight: ColumnLike | None = None,
+    ) -> Self:
+        """Learn from a period in use. No expert is trained again.
 
-        The parameters are those of `fit`. The checked documents among those that went straight through must
-        be a random share, such as `decide` marks with `audit`.
+        Parameters
+        ----------
+        samples : data frame, mapping of columns, list of records or path
+            All the period's documents.
+        y : data frame or mapping, optional
+            As for `fit`, with None where nobody checked a field. The checked documents among those that went
+            straight through must be a random share, such as `decide` marks with `audit`.
+        groups, sample_weight : array-like of shape (n_documents,), optional
+            As for `fit`.
 
         Returns
         -------
         DocumentEnsemble
-            A copy. No expert is trained again.
+            A copy.
+
+        Examples
+        --------
+        >>> import mes
+        >>> truth = {"kind": ["bill", "note"] * 50, "signed": ["yes", "yes", "no", "no"] * 25}
+        >>> table = {"kind_ocr": truth["kind"], "signed_ocr": truth["signed"]}
+        >>> experts, costs = {"ocr": {"column": "{field}_ocr"}}, {"reject": 1, "error": 20}
+        >>> model = mes.DocumentEnsemble(["kind", "signed"], experts=experts, costs=costs).fit(table, truth)
+        >>> period = {"kind": ["bill"] * 60, "signed": ["yes", "no"] * 30}
+        >>> newer = model.update({"kind_ocr": period["kind"], "signed_ocr": period["signed"]}, period)
         """
         self._refuse_code()
         model = self.model_
@@ -230,15 +430,56 @@ class DocumentEnsemble:
             return self._with(updated(model, self._options, batches), self._options)
 
     def summary(self) -> dict[str, str]:
-        """The joint rule, and each field's steps as FIELD.STEP, in words."""
+        """Say in words what each step chose and learned.
+
+        Returns
+        -------
+        dict of str
+            A text for the joint rule, and one for each field's steps under "FIELD.STEP".
+
+        Examples
+        --------
+        >>> import mes
+        >>> truth = {"kind": ["bill", "note"] * 50, "signed": ["yes", "yes", "no", "no"] * 25}
+        >>> table = {"kind_ocr": truth["kind"], "signed_ocr": truth["signed"]}
+        >>> experts, costs = {"ocr": {"column": "{field}_ocr"}}, {"reject": 1, "error": 20}
+        >>> model = mes.DocumentEnsemble(["kind", "signed"], experts=experts, costs=costs).fit(table, truth)
+        >>> model.summary()["kind.combiner"]
+        'bayes'
+        """
         return self.model_.summary()
 
     def bill(self) -> dict[str, Bill]:
-        """As on an `Ensemble`. A shared expert goes by its name, and a field's own by FIELD.NAME."""
+        """Tell what has been asked of each expert that is called, as `Ensemble.bill` does.
+
+        Returns
+        -------
+        dict of Bill
+            An expert that fields share goes by its name, and a field's own by "FIELD.NAME".
+        """
         return {name: meter.read() for name, meter in meters_of(self.model_.experts).items()}
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model as one file, which `mes.load` opens."""
+    def save(self, path: FilePath) -> None:
+        """Write the fitted model as one file, which `mes.load` opens.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. If writing fails, an earlier file of this name stays whole.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import mes
+        >>> truth = {"kind": ["bill", "note"] * 50, "signed": ["yes", "yes", "no", "no"] * 25}
+        >>> table = {"kind_ocr": truth["kind"], "signed_ocr": truth["signed"]}
+        >>> experts, costs = {"ocr": {"column": "{field}_ocr"}}, {"reject": 1, "error": 20}
+        >>> model = mes.DocumentEnsemble(["kind", "signed"], experts=experts, costs=costs).fit(table, truth)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(f"{folder}/forms.mes")
+        ...     mes.load(f"{folder}/forms.mes").fields_
+        ('kind', 'signed')
+        """
         with importing_from(self._home.folder):
             saving.save(path, self.model_, self._options, self._home.folder)
 

@@ -18,7 +18,7 @@ from mes.metrics.results import Result
 from mes.reliability import psi
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class DocumentExplanation(Result):
     """Why one document was decided as it was.
 
@@ -31,12 +31,18 @@ class DocumentExplanation(Result):
     fields : dict of Explanation
         What each field's experts said and counted for.
     sentence : str
+        All this in words. Printing the explanation shows it.
     """
 
     rejected: bool
     reliability: float
     fields: dict[str, Explanation]
     sentence: str
+
+    def __repr__(self) -> str:
+        to_review = [name for name, own in self.fields.items() if own.rejected]
+        outcome = f"review {listing(to_review, 3)}" if to_review else "straight through"
+        return f"<DocumentExplanation: {outcome}>"
 
     def __str__(self) -> str:
         return self.sentence

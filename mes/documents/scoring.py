@@ -1,7 +1,7 @@
 """Scoring documents batch by batch. Any field of any document may lack its true label."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from mes.documents.outlook import Outlook, follow_fields, outlook_of
 from mes.documents.rows import Rows
 from mes.documents.stream import DocumentMonitor
 from mes.engine.batch import Batch
-from mes.errors import MesError, warn
+from mes.errors import MesError, counted, warn
 from mes.metrics.results import Result
 from mes.monitoring.audit import AuditTally
 from mes.monitoring.kinds import KindTally
@@ -24,7 +24,7 @@ from mes.reject.guarantee import Guarantee
 from mes.validation.answers import cut
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class DocumentEvaluation(Result):
     """A model's record on documents. Rates are fractions, and a figure that cannot be told is None.
 
@@ -74,7 +74,12 @@ class DocumentEvaluation(Result):
     guarantee_holds: bool | None
     by: dict[str, Any] | None
     drift: list[str]
-    model: dict[str, str] = field(repr=False)
+    model: dict[str, str]
+
+    def __repr__(self) -> str:
+        rates = f"{self.straight_through:.1%} straight through, {self.error_rate:.1%} wrong"
+        cost = "" if self.cost is None else f", cost {self.cost:.3g}"
+        return f"<DocumentEvaluation: {counted(self.n, 'document')}, {rates}{cost}>"
 
     @property
     def reject_rate(self) -> float:

@@ -1,5 +1,7 @@
 """Deciding batch after batch, with drift measured over them all."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,6 +14,10 @@ from mes.decision import Decision
 from mes.engine.drift import DriftMonitor
 from mes.engine.model import Model
 from mes.errors import MesError
+from mes.hints import (
+    SamplesLike,
+    TableLike,
+)
 from mes.monitoring.marks import check_share
 
 
@@ -46,31 +52,33 @@ class Stream:
 
     def decide(
         self,
-        samples: Any,
+        samples: SamplesLike,
         *,
         ids: Sequence[Any] | None = None,
         watch: bool = True,
         answers: bool = False,
-        **beside: Any,
+        **beside: TableLike | None,
     ) -> Decision:
         """Decide one batch as `mes predict` does, and add it to what `drift` compares.
 
         Parameters
         ----------
-        samples : as for the model's `decide`
-            Where they hold a reviewer's answers, the decisions are those of `resolve`.
+        samples : samples or outputs
+            What the model's own `decide` takes. Where they hold a reviewer's answers, the decisions are those
+            of `resolve`.
         ids : sequence, optional
             One for each sample, by which to draw the audit marks. Give them if the samples hold none.
-        watch : bool
+        watch : bool, default=True
             False keeps the batch out of `drift`, as suits samples that have come before.
-        answers : bool
+        answers : bool, default=False
             Whether to fill in `Decision.expert_answers`.
         **beside
-            What an `Engine` takes beside the outputs, such as `reviewer`.
+            What an `Engine` takes beside the outputs: `context` and `reviewer`.
 
         Returns
         -------
         Decision
+            The batch's decisions.
         """
         batch, heard = self._model.unlabelled(samples, **beside), []
         if ids is not None and (len(ids) != len(batch) or any(map(is_blank, ids))):
@@ -89,11 +97,11 @@ class Stream:
         return replace(decision, expert_answers=heard) if answers else decision
 
     def drift(self) -> list[str]:
-        """How the samples so far differ from the fitting ones.
+        """Tell how the samples so far differ from the fitting ones.
 
         Returns
         -------
         list of str
-            The findings, in words; none while the samples are alike or too few.
+            The findings, in words. There are none while the samples are alike or too few.
         """
         return self._monitor.result()["drift"]

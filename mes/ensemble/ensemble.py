@@ -701,7 +701,7 @@ def load(path: FilePath, *, trust: bool = False) -> Ensemble | Any:
 
     Returns
     -------
-    Ensemble or Engine
+    Ensemble, Engine or DocumentEnsemble
         The fitted model, of the class that saved it. Editors and type checkers take it for an `Ensemble`;
         tell them of another class with `assert isinstance(model, mes.Engine)`.
 

@@ -124,7 +124,21 @@ class Fitted(ABC, Generic[AnyModel]):
         return self.model_.summary()
 
     def inputs(self) -> list[InputColumn]:
-        """The columns that the model reads of a sample, each once. For an `Engine` they are its experts."""
+        """List the columns that the model can read of a sample. Each expert of an `Engine` is one.
+
+        Returns
+        -------
+        list of InputColumn
+            Each column once, with what it holds and whether a sample must have it.
+
+        Examples
+        --------
+        >>> import mes
+        >>> truth = ["cat", "dog"] * 100
+        >>> engine = mes.Engine().fit({"ann": truth, "bob": truth}, truth)
+        >>> [column.name for column in engine.inputs() if column.role == "answer"]
+        ['ann', 'bob']
+        """
         return each_once(self.model_.inputs())
 
     def stream(self, *, audit: float | None = None, seed: int = 0, window: int | None = None) -> Stream:

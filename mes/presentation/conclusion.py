@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 from mes.comparison.results import Comparison
 from mes.documents import DocumentEvaluation
+from mes.errors import counted
 from mes.metrics.results import Estimate, Evaluation
 from mes.presentation import documents, verdicts
-from mes.presentation.formatting import cost, counted, percent, quoted
+from mes.presentation.formatting import cost, percent, quoted
 from mes.presentation.kinds import clearly_worse, describe_kinds
 from mes.presentation.recommendation import recommend
 from mes.presentation.review import describe_review

@@ -3,7 +3,8 @@
 from typing import Any
 
 from mes.documents import DocumentEvaluation
-from mes.presentation.formatting import cost, counted, percent, quoted
+from mes.errors import counted
+from mes.presentation.formatting import cost, percent, quoted
 from mes.presentation.kinds import describe_kinds
 
 FIELD_HEADS = ("Field", "Rejected", "Rejected alone", "Wrong if accepted", "Right unreviewed", "Labelled")

@@ -44,11 +44,6 @@ def amount(weight: float) -> str:
     return f"{weight:,.0f}" if weight >= 100 else f"{weight:.3g}"
 
 
-def counted(count: int, noun: str) -> str:
-    plural = f"{noun}es" if noun.endswith("s") else f"{noun}s"
-    return f"{count:,} {noun if count == 1 else plural}"
-
-
 def reliability(score: float) -> str:
     """The ψ of a score −log(1 − ψ), still readable where ψ rounds to 1.
 

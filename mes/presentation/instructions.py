@@ -16,7 +16,7 @@ class Step(NamedTuple):
     commands: Sequence[str] = ()
 
 
-class Setting(NamedTuple):
+class SuggestedSetting(NamedTuple):
     """One setting, as it is written in a spec, as flags of `mes retune` and as a keyword in Python."""
 
     line: str
@@ -60,7 +60,7 @@ class Subject:
             return Step(f"{words}, with `mes compare` on the model's spec.")
         return Step(f"{words}:", [self._command("compare", str(self.path))])
 
-    def change(self, words: str, setting: Setting) -> Step:
+    def change(self, words: str, setting: SuggestedSetting) -> Step:
         if not self.is_saved:
             return Step(f"{words}. In the spec:", [setting.line])
         retune = self._command("retune", self._model, *setting.flags, "-o", self._copy("retuned"))
@@ -121,7 +121,7 @@ class InPython:
     def compare(self, words: str) -> Step:
         return Step(f"{words}, with `mes.compare`, which takes an `Ensemble`.")
 
-    def change(self, words: str, setting: Setting) -> Step:
+    def change(self, words: str, setting: SuggestedSetting) -> Step:
         return Step(f"{words}:", [f"model = model.retune({setting.keyword})"])
 
     def add_context(self, words: str, column: str) -> Step:

@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator
 
+from mes.errors import counted
 from mes.metrics.results import Estimate, Evaluation
 from mes.presentation import verdicts
-from mes.presentation.formatting import counted, quoted
-from mes.presentation.instructions import Instructions, Setting, Step
+from mes.presentation.formatting import quoted
+from mes.presentation.instructions import Instructions, Step, SuggestedSetting
 from mes.presentation.kinds import clearly_worse
 
 _FEW_ERRORS, _MANY_SAMPLES, _CLEAR_GAP = 10, 1000, 10
 
-_WITH_CASCADE = Setting("cascade: auto", ["--cascade", "auto"], 'cascade="auto"')
-_WITHOUT_CASCADE = Setting("cascade: null", ["--cascade", "null"], "cascade=None")
-_WITHOUT_REJECTS = Setting("reject: none", ["--reject", "none"], 'reject="none"')
-_EXAMPLE_COSTS = Setting(
+_WITH_CASCADE = SuggestedSetting("cascade: auto", ["--cascade", "auto"], 'cascade="auto"')
+_WITHOUT_CASCADE = SuggestedSetting("cascade: null", ["--cascade", "null"], "cascade=None")
+_WITHOUT_REJECTS = SuggestedSetting("reject: none", ["--reject", "none"], 'reject="none"')
+_EXAMPLE_COSTS = SuggestedSetting(
     "costs: {correct: 1, reject: 3, error: 18}",
     ["--costs", "1,3,18"],
     "costs=mes.Costs(correct=1, reject=3, error=18)",

@@ -1,7 +1,8 @@
 """What a comparison means, in plain words."""
 
 from mes.comparison.results import Comparison, Entry
-from mes.presentation.formatting import cost, counted, percent, prices, quoted
+from mes.errors import counted
+from mes.presentation.formatting import cost, percent, prices, quoted
 from mes.presentation.review import describe_review
 from mes.presentation.selection import best_per_combiner, single_experts
 from mes.presentation.verdicts import ROUNDING

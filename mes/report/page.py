@@ -10,7 +10,7 @@ from matplotlib.colors import to_hex
 from mes.arrays import Floats
 from mes.comparison.results import Comparison
 from mes.documents import DocumentEvaluation
-from mes.errors import MesError
+from mes.errors import MesError, counted
 from mes.metrics.results import Estimate, Evaluation, Result
 from mes.monitoring.audit import describe_audit
 from mes.monitoring.findings import CONSEQUENCE
@@ -36,7 +36,7 @@ def write_report(
 
     Parameters
     ----------
-    result : Evaluation, Estimate or Comparison
+    result : Evaluation, Estimate, Comparison or DocumentEvaluation
         What `evaluate`, `estimate` or `compare` gave.
     path : str or path
         The file to write. If writing fails, an earlier file of this name stays whole.
@@ -74,7 +74,7 @@ def _environment() -> jinja2.Environment:
     filters = (
         formatting.amount,
         formatting.cost,
-        formatting.counted,
+        counted,
         formatting.number,
         formatting.percent,
         formatting.prices,
