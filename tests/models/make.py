@@ -7,6 +7,8 @@ the command line to save it in the newest format too, once its saved state has c
 import contextlib
 import functools
 import json
+import shutil
+import sqlite3
 import sys
 import tempfile
 from pathlib import Path
@@ -17,6 +19,7 @@ from sklearn.linear_model import LogisticRegression
 
 import mes
 import mes.cascade
+from benchmarks.mock_chat import serving
 from mes.combine import COMBINERS
 from mes.foreign import GUARDS
 from mes.store.archive import FORMAT
@@ -30,6 +33,7 @@ RECORDED = {
     "svm": {"columns": "svm_{class}", "output": "scores"},
 }
 PRICED = {name: expert | {"price": 0.1 * at} for at, (name, expert) in enumerate(RECORDED.items())}
+SENTIMENT = "distilbert/distilbert-base-uncased-finetuned-sst-2-english"
 LINEAR = "sklearn.linear_model.LogisticRegression"
 
 
@@ -145,6 +149,24 @@ def document():
     ).fit(known, {"animal": known["truth"], "initial": [name[0] for name in known["truth"]]})
 
 
+def save_services(home):
+    """A chat model and a Hugging Face one, beside the cache that holds their answers to the samples.
+
+    Making it needs the extras of both. Opening it and deciding the samples must call neither.
+    """
+    cached = {"cache": "services.db"}
+    sentiment = {"huggingface": SENTIMENT, "features": "ocr", "classes": ["ant", "bee"]}
+    with serving(lambda prompt, request: prompt) as server:
+        chat = {"url": server.url, "model": "small", "prompt": "{ocr}"}
+        experts = {"a": RECORDED["a"], "judge": {"chat": chat} | cached, "local": sentiment | cached}
+        model = ensemble(experts=experts)
+        model.save("services.mes")
+        (home / "services.json").write_text(json.dumps(outcome(model)) + "\n")
+    shutil.copy("services.mes", home)
+    with contextlib.closing(sqlite3.connect("services.db")) as cache:
+        (home / "services.db").write_bytes(cache.serialize())
+
+
 def updated(**options):
     """After a period in which one expert guesses, and of which the rejects and a third were checked."""
     model, period = ensemble(combiner="auto", **options), table(400, 3)
@@ -182,6 +204,8 @@ def main():
         write_csv(HERE / "samples.csv", table(20, 1))
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         write_csv("train.csv", table(80, 0))
+        if "services" in sys.argv[1:]:
+            save_services(home)
         for name, make in makers(Path(folder)).items():
             if name in sys.argv[1:] or not any(home.parent.glob(f"format*/{name}.mes")):
                 model = make()

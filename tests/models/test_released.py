@@ -1,4 +1,5 @@
 import json
+import shutil
 import zipfile
 
 import pytest
@@ -17,8 +18,10 @@ WITH_LOGISTIC_REGRESSION = ("experts", "foreign_hybrid", "foreign_rejection_clas
 
 @pytest.mark.filterwarnings("ignore:.*was saved with scikit-learn")
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_a_released_model_opens_and_decides_as_it_did(path):
-    model = mes.load(path, trust=path.stem == "experts")
+def test_a_released_model_opens_and_decides_as_it_did(path, tmp_path):
+    for own in path.parent.glob(f"{path.stem}.*"):  # copies, as opening a cache may write to it
+        shutil.copy(own, tmp_path)
+    model = mes.load(tmp_path / path.name, trust=path.stem in ("experts", "services"))
     if path.stem in WITH_LOGISTIC_REGRESSION and hasattr(LogisticRegression(), "multi_class"):
         # It was saved by a newer scikit-learn, whose LogisticRegression this one cannot run.
         with pytest.raises(mes.MesError, match="was saved with scikit-learn"):
