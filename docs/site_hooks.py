@@ -57,6 +57,8 @@ def site_uri(target):
 
 
 def page_showing(target):
+    if target.suffix == ".md" and target.parent == ROOT:
+        return target.read_text("utf-8").replace("](docs/", "](../")
     if target.is_file():
         return f"# {target.relative_to(ROOT).as_posix()}\n\n{fenced(target)}"
     paths = sorted(target.rglob(SHOWN_IN_A_FOLDER))
