@@ -86,6 +86,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            extensions: [docs/site_docstrings.py]
             filters: ["!^_"]
             inherited_members: true
             line_length: 100

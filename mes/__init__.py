@@ -1,4 +1,10 @@
-"""Combine several classifiers into one decision, and reject where that is cheaper than an error."""
+"""Combine several classifiers into one decision, and reject where that is cheaper than an error.
+
+Start with `help(mes.Engine)` if you already have the classifiers' answers, or with `help(mes.Ensemble)` to
+have them trained or called on your samples. `load` opens a saved model, and `compare` ranks the ways of
+combining. `DocumentEnsemble` decides documents of several fields, `mes.report` draws results, and
+`mes.export` writes a model as ONNX.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -6,7 +6,7 @@ dotted path in a mapping, such as `{"rule": "my_module.Trimmed"}`.
 
 import os
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Literal, NotRequired, Protocol, Required, TypeAlias, TypedDict, Union
+from typing import TYPE_CHECKING, Any, Literal, NotRequired, Protocol, Required, TypeAlias, TypedDict
 
 from mes.cascade import Cascade
 from mes.combine import Combiner
@@ -85,7 +85,8 @@ CombinerOption: TypeAlias = CombinerName | RuleMapping | Combiner
 RejectOption: TypeAlias = RejectName | RuleMapping | Rejector
 CandidatesOption: TypeAlias = CandidatesName | RuleMapping | CandidateRule
 CascadeOption: TypeAlias = CascadeName | RuleMapping | Cascade
-GuardOption: TypeAlias = Union[GuardName, RuleMapping, "Guard"]  # importing guards is slow
+GuardDescription: TypeAlias = GuardName | RuleMapping
+"""A `Guard` itself is not in this union, as importing it would slow down every program."""
 CostsOption: TypeAlias = Costs | CostsDict
 ClassesOption: TypeAlias = Literal["open"] | ColumnLike
 MatchOption: TypeAlias = MatchName | RuleMapping | Callable[[str], Any]
@@ -132,7 +133,7 @@ class DocumentOptions(_RuleOptions, total=False):
 
     experts: Mapping[str, Any]
     costs: DocumentCostsDict | None
-    foreign: GuardOption | None
+    foreign: "GuardDescription | Guard | None"
     classes: ClassesOption | None
     match: MatchOption
     known: ColumnLike | FilePath | None

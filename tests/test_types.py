@@ -1,8 +1,9 @@
 """A type checker passes the manual's calls and finds wrong ones, and the hints follow the code."""
 
+import inspect
 import subprocess
 import sys
-from typing import get_args
+from typing import get_args, get_type_hints
 
 import pytest
 
@@ -59,3 +60,16 @@ def test_mypy_passes_right_calls_and_finds_wrong_ones(tmp_path):
     command = [sys.executable, "-m", "mypy", "tests/typed_calls.py", *tmp_path.glob("*.py")]
     run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stdout + run.stderr
+
+
+@pytest.mark.parametrize(
+    "function", [mes.Engine.__init__, mes.Ensemble.__init__, mes.Engine.retune, mes.load]
+)
+def test_the_hints_can_be_read_at_run_time(function):
+    assert set(get_type_hints(function)) == {*inspect.signature(function).parameters, "return"} - {"self"}
+
+
+def test_an_editor_completes_the_decision_of_a_loaded_model():
+    jedi = pytest.importorskip("jedi")
+    script = jedi.Script("import mes\nmes.load('model.mes').decide(samples).", project=jedi.Project(ROOT))
+    assert {"label", "rejected", "to_frame"} <= {completion.name for completion in script.complete()}

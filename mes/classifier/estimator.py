@@ -20,12 +20,13 @@ from mes.arrays import Array, Floats
 from mes.decision import Decision
 from mes.ensemble import Ensemble
 from mes.errors import MesError, suggestion
+from mes.foreign import Guard
 from mes.hints import (
     CandidatesOption,
     ColumnLike,
     CombinerOption,
     CostsOption,
-    GuardOption,
+    GuardDescription,
     RejectOption,
     ReliabilityName,
     SamplesLike,
@@ -109,7 +110,7 @@ class EnsembleClassifier(ClassifierMixin, BaseEstimator):
         reject: RejectOption | None = None,
         candidates: CandidatesOption | None = None,
         costs: CostsOption | None = None,
-        foreign: GuardOption | None = None,
+        foreign: GuardDescription | Guard | None = None,
         counts: bool | None = None,
         cv: Any = 5,
         seed: int = 0,

@@ -23,10 +23,9 @@ from mes.ensemble.guard_fitting import guarding_for, with_guard
 from mes.ensemble.model import EnsembleModel, meters_of
 from mes.ensemble.recipe import Home, Recipe, TestShare
 from mes.errors import MesError, warn
-from mes.facade.engine import Engine
 from mes.facade.fitted import Fitted
 from mes.facade.saving import refuse_code
-from mes.foreign import GUARDS
+from mes.foreign import Guard
 from mes.hints import (
     CandidatesOption,
     CascadeOption,
@@ -35,7 +34,7 @@ from mes.hints import (
     CombinerOption,
     CostsOption,
     FilePath,
-    GuardOption,
+    GuardDescription,
     MatchOption,
     RejectOption,
     ReliabilityName,
@@ -43,18 +42,16 @@ from mes.hints import (
     ValidOption,
 )
 from mes.metrics.results import Estimate, Evaluation
-from mes.open_answers.matching import Matcher
 from mes.samples import Samples
 from mes.spec.datasets import Dataset
 from mes.spec.keys import Spec
 from mes.spec.kinds import class_of, kind_of
 from mes.spec.known import read_known
 from mes.spec.text import Document, read_text
-from mes.store import archive
 from mes.system.user_modules import forget_changed_modules, importing_from
 from mes.tables import read, with_saved_layout
 from mes.tables.in_memory import in_memory
-from mes.utils.rule import construct, declared, stated_options
+from mes.utils.rule import construct, declared
 from mes.validation.absence import telling_none_from_empty
 
 
@@ -126,7 +123,7 @@ class Ensemble(Fitted[EnsembleModel]):
         The open answers that are known to exist: a list, a file, or `{"path": FILE, "column": NAME}`.
     valid : function, mapping or str, optional
         A check that a right open answer passes: a function of the text, its `module:function` path, or
-        `{"pattern": REGEX}`. Only "auto" uses `known` and `valid`, and as evidence, not as filters.
+        `{"pattern": REGEX}`. The combiner "auto" takes this and `known` as evidence, not as filters.
     absent : str, optional
         The open answer which says that there is no such field, such as "" or "none".
     data : mapping, optional
@@ -205,7 +202,7 @@ class Ensemble(Fitted[EnsembleModel]):
         reject: RejectOption | None = None,
         candidates: CandidatesOption | None = None,
         costs: CostsOption | None = None,
-        foreign: GuardOption | None = None,
+        foreign: GuardDescription | Guard | None = None,
         cascade: CascadeOption | None = None,
         budget: float | None = None,
         classes: ClassesOption | None = None,
@@ -686,66 +683,3 @@ def _prepare_given(plan: Plan, train: Sequence[Any], calibration: Sequence[Any] 
         return Dataset.of(_read(samples, plan), plan.data, y, *columns).counted(plan.data)
 
     return prepare(plan, dataset(*train), dataset(*calibration) if calibration else None)
-
-
-def load(path: FilePath, *, trust: bool = False) -> Ensemble | Any:
-    """Open a saved model.
-
-    Parameters
-    ----------
-    path : str or path
-        A file that `save` or `mes fit` wrote, in this release or an earlier one.
-    trust : bool, default=False
-        Whether the file may import the classes and functions that it names. A model with a function or a rule
-        of your own opens only so. Set it only for a file that you would also run as a script.
-
-    Returns
-    -------
-    Ensemble, Engine or DocumentEnsemble
-        The fitted model, of the class that saved it. Editors and type checkers take it for an `Ensemble`;
-        tell them of another class with `assert isinstance(model, mes.Engine)`.
-
-    Raises
-    ------
-    MesError
-        If the file is no whole model, or needs `trust`.
-
-    Examples
-    --------
-    >>> import tempfile
-    >>> import mes
-    >>> truth = ["cat", "dog"] * 100
-    >>> table = {"ann": truth, "bob": truth}
-    >>> model = mes.Ensemble({"all": {"column": "*"}}, costs={"reject": 1, "error": 10}).fit(table, truth)
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     model.save(f"{folder}/pets.mes")
-    ...     loaded = mes.load(f"{folder}/pets.mes")
-    >>> loaded.decide({"ann": ["dog"], "bob": ["dog"]}).label.tolist()
-    ['dog']
-    """
-    header, members = archive.read(path)
-    if "kind" in header:
-        with archive.load_errors(path):
-            kind = class_of(header["kind"])
-        return kind._from_archive(path, header, members, trust)
-    model, options, folder = saving.load(path, header, members, trust)
-    panel = model.decider.panel
-    options |= {"n_jobs": None, "_model": model}
-    options |= (model.decider.matcher or Matcher("exact")).options()
-    if not isinstance(model, EnsembleModel):
-        if not trust:
-            # Fitting it again would run the code that its rules name.
-            refuse_code({key: options[key] for key in ENGINE_KEYS}, f"{path}: its")
-        engine = Engine.__new__(Engine)
-        vars(engine).update(options)
-        return engine
-    ensemble = Ensemble.__new__(Ensemble)
-    vars(ensemble).update(
-        options,
-        experts={name: description_of(expert, None) for name, expert in model.experts.items()},
-        foreign=model.guard and {"rule": GUARDS.name_of(model.guard), **stated_options(model.guard)},
-        classes="open" if model.decider.is_open else panel.class_names.tolist(),
-        data=stated_options(model.layout.roles),
-        _home=Home(folder=folder, trust=trust, loaded=True),
-    )
-    return ensemble

@@ -92,7 +92,7 @@ class Engine(Fitted[Model]):
         The open answers that are known to exist, such as your vendors' names.
     valid : function, mapping or str, optional
         A check that a right open answer passes: a function of the text, its `module:function` path, or
-        `{"pattern": REGEX}`. Only "auto" uses `known` and `valid`, and as evidence, not as filters.
+        `{"pattern": REGEX}`. The combiner "auto" takes this and `known` as evidence, not as filters.
     absent : str, optional
         The open answer which says that there is no such field, such as "" or "none".
     kinds : str or mapping, optional
