@@ -10,6 +10,7 @@ from benchmarks.update_speed import seconds
 
 COSTS = {"document": 2, "reject": 0.5, "error": 20}
 EXPERTS, FITTING_ROWS, TARGET = "abc", 1000, 1.3
+ROUNDS = 3  # in which the two take turns, so that a busy moment slows both
 CASES = [("labels", 4, 200_000), ("labels", 100, 10_000), ("posteriors", 6, 50_000), ("open", 4, 10_000)]
 
 
@@ -40,15 +41,19 @@ def race(kind, count, rows):
     together = mes.DocumentEnsemble(fields, experts=experts("{field}"), costs=COSTS, **options).fit(
         known, truth
     )
-    apart = 0.0
+    apart = []
     for field in fields:
         # Each is given its own columns alone, as it would be in use.
         old, own = (
             {e["column"]: table[e["column"]] for e in experts(field).values()} for table in (known, new)
         )
         model = mes.Ensemble(experts(field), costs={"reject": 2.5, "error": 20}, reject="chow", **options)
-        apart += seconds(model.fit(old, truth[field]).decide, own)
-    return seconds(together.decide, new), apart
+        apart.append((model.fit(old, truth[field]), own))
+    runs = [
+        (seconds(together.decide, new), seconds(lambda: [model.decide(own) for model, own in apart]))
+        for _ in range(ROUNDS)
+    ]
+    return np.min(runs, axis=0)
 
 
 def main():

@@ -27,7 +27,7 @@ from mes.reliability import Belief
 from mes.utils.blocks import blocks
 from mes.utils.ties import above
 
-_BLOCK_CELLS = 1 << 17
+_BLOCK_CELLS, _FEWEST_ROWS = 1 << 15, 1024
 
 
 class JointChoice(NamedTuple):
@@ -51,7 +51,7 @@ class JointRule:
         """From the (F, n) chances of being right, and the fields that are rejected in any case."""
         limits = self.limits(chances.shape[1], context)
         rejected, whole = np.zeros(chances.shape, bool), np.empty(chances.shape[1])
-        for block in blocks(len(whole), max(_BLOCK_CELLS // len(chances), 1)):
+        for block in blocks(len(whole), max(_BLOCK_CELLS // len(chances), _FEWEST_ROWS)):
             hazards = self.calibration.hazards(chances[:, block])
             whole[block] = self.calibration.joint(hazards)
             rows = np.flatnonzero(
