@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 Role = Literal["id", "answer", "feature", "context", "reviewer", "group", "weight"]
-Kind = Literal["label", "number", "text", "image", "pair", "by_class"]
+Kind = Literal["label", "number", "text", "image", "fields", "pair", "by_class"]
 Omission = Literal["refused", "no_answer", "not_bought", "asked", "unknown"]
 
 
@@ -19,9 +19,9 @@ class InputColumn:
         The column's name.
     role : {"id", "answer", "feature", "context", "reviewer", "group", "weight"}
         What the model uses it for.
-    kind : {"label", "number", "text", "image", "pair", "by_class"}
-        What a cell holds. Only an `Engine` has the last two: a label with its confidence, and a value for
-        each class.
+    kind : {"label", "number", "text", "image", "fields", "pair", "by_class"}
+        What a cell holds. `fields` is a JSON object with the answers for a whole document. Only an `Engine`
+        has the last two: a label with its confidence, and a value for each class.
     omitted : {"refused", "no_answer", "not_bought", "asked", "unknown"}
         What it means if a sample lacks the column: an error; a vote that was not cast; an answer that a
         cascade may come to need; that the expert's `live` function is asked; or nothing.
@@ -57,7 +57,7 @@ def each_once(inputs: Iterable[InputColumn]) -> list[InputColumn]:
         first = found.get(own.name, own)
         found[own.name] = replace(
             first,
-            kind="image" if own.kind == "image" else first.kind,
+            kind=own.kind if own.kind == "image" or first.kind == "number" else first.kind,
             omitted="refused" if own.required else first.omitted,
             experts=tuple(dict.fromkeys(first.experts + own.experts)),
         )

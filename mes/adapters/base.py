@@ -79,6 +79,11 @@ class Expert(Rule, ABC):
         """After loading, make whatever is not saved."""
         return
 
+    @property
+    def is_called(self) -> bool:
+        """Whether its answers may come from outside, where asking again may cost, or get other ones."""
+        return False
+
     @abstractmethod
     def raw_answers(self, samples: Samples, name: str) -> Any:
         """Labels, (n, K) values, `ClassValues` or `LabelsWithConfidence`, as the expert spells them."""

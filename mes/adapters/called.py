@@ -92,6 +92,10 @@ class Called(Computed, CallOptions):
     def is_costly(self) -> bool:
         return True
 
+    @property
+    def is_called(self) -> bool:
+        return True
+
     def replies(self, samples: Samples, name: str) -> Replies:
         """Each row's reply as it came, such as a mapping of several fields, through the cache and retries."""
         parts, sent = self.ask(samples, name, self.send)

@@ -71,6 +71,10 @@ class Recorded(Expert, CallOptions):
         if self.live:
             self.live_.answer_by_blank(does)
 
+    @property
+    def is_called(self) -> bool:
+        return bool(self.live)
+
     def _in_table(self, samples: Samples) -> bool:
         return any(samples.lookup(column) is not None for column in self.reads())
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,12 +29,15 @@ class DocumentDecision(Columnar):
     audit : ndarray of bool, or None
         Where `decide` was given a share to audit, the documents that go straight through and that people
         should check whole.
+    expert_answers : list of dict, or None
+        From a stream, on request: as in a `Decision`, with each expert as FIELD.NAME.
     """
 
     fields: dict[str, Decision]
     rejected: Bools
     reliability: Floats
     audit: Bools | None = None
+    expert_answers: list[dict[str, Any]] | None = None
 
     def __len__(self) -> int:
         return len(self.rejected)

@@ -37,6 +37,7 @@ from mes.hints import (
     SamplesLike,
     TableLike,
 )
+from mes.inputs import InputColumn, each_once
 from mes.spec.datasets import Dataset
 from mes.system.user_modules import importing_from
 from mes.tables import read, with_saved_layout
@@ -246,6 +247,16 @@ class DocumentEnsemble:
         """
         model = self.model_
         return model.decide(model.sources(samples), audit, seed, n_jobs=self.n_jobs)
+
+    def inputs(self) -> list[InputColumn]:
+        """The columns that the model reads of a document.
+
+        Returns
+        -------
+        list of InputColumn
+            Each column once. A field's own expert is named FIELD.NAME.
+        """
+        return each_once(self.model_.inputs())
 
     def stream(
         self, *, audit: float | None = None, seed: int = 0, window: int | None = None

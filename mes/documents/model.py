@@ -1,6 +1,6 @@
 """A fitted document model: the fields' models, and the rule that joins them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from mes.adapters import Expert
 from mes.arrays import Array, Bools, Floats
+from mes.asking.fingerprints import by_ids
 from mes.asking.source import AnswerSource
 from mes.context import Context
 from mes.decision import AMBIGUOUS, LOW_CONFIDENCE, NO_EVIDENCE, Decision
@@ -20,7 +21,9 @@ from mes.documents.rows import Rows, by_field
 from mes.engine.batch import Batch
 from mes.engine.path import Observer
 from mes.ensemble.layout import Layout
+from mes.ensemble.logged_answers import for_part
 from mes.ensemble.model import EnsembleModel
+from mes.inputs import InputColumn
 from mes.metrics.results import Traits
 from mes.monitoring.marks import audit_marks, check_share
 from mes.samples import Samples
@@ -72,6 +75,15 @@ class DocumentModel:
         }
         return {name: shared.expert for name, shared in self.shared.items()} | own
 
+    def inputs(self) -> list[InputColumn]:
+        """What it reads of a document. The experts are named as in `experts`."""
+        of_fields = [
+            replace(own, experts=tuple(f"{field}.{name}" for name in own.experts))
+            for field, model in self.fields.items()
+            for own in model.inputs()
+        ]
+        return of_fields + [own for shared in self.shared.values() for own in shared.inputs(self.layout)]
+
     def read(self, samples: Any) -> Samples:
         return self._first.read(samples)
 
@@ -90,7 +102,9 @@ class DocumentModel:
         batches = {}
         for name, model in self.fields.items():
             with naming(name):
-                batches[name] = model.batch_of(rows[name])
+                batches[name] = model.batch_of(
+                    replace(rows[name], samples=for_part(rows[name].samples, f"{name}."))
+                )
         return batches
 
     def sources(self, samples: Any) -> dict[str, AnswerSource]:
@@ -98,14 +112,14 @@ class DocumentModel:
         samples, sources = self.read(samples), dict[str, AnswerSource]()
         for name, model in self.fields.items():
             with naming(name):
-                sources[name] = model.source(samples)
+                sources[name] = model.source(for_part(samples, f"{name}."))
         return sources
 
     def unlabelled(self, samples: Any) -> Batches:
         samples, batches = self.read(samples), {}
         for name, model in self.fields.items():
             with naming(name):
-                batches[name] = model.unlabelled(samples)
+                batches[name] = model.unlabelled(for_part(samples, f"{name}."))
         return batches
 
     def decide(
@@ -115,6 +129,7 @@ class DocumentModel:
         seed: int = 0,
         observers: Mapping[str, Observer] | None = None,
         n_jobs: int | None = None,
+        ids: Sequence[Any] | None = None,
     ) -> DocumentDecision:
         """From each field's source of answers. An observer sees what its field would decide alone."""
         if audit is not None:
@@ -133,7 +148,8 @@ class DocumentModel:
         decision = DocumentDecision(fields, any_field(rejected), np.exp(-hazard))
         if audit is None:
             return decision
-        prints = next(iter(sources.values())).fingerprints(np.arange(len(decision)))
+        source = next(iter(sources.values()))
+        prints = source.fingerprints(np.arange(len(decision))) if ids is None else by_ids(ids)
         deciders = (model.decider for model in self.fields.values())
         labels_only = not any(own.panel.soft_kinds or own.is_open for own in deciders)
         marks = audit_marks(prints._replace(answers_only=True), audit, seed, labels_only)

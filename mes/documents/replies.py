@@ -16,7 +16,11 @@ from mes.adapters.function import Function
 from mes.adapters.recorded import LabelColumn
 from mes.calling.bill import Bill
 from mes.classes import is_blank
+from mes.columns import cells_of
+from mes.ensemble.inputs import view_inputs
+from mes.ensemble.layout import Layout
 from mes.errors import warn
+from mes.inputs import InputColumn
 from mes.samples import Samples, folded
 from mes.tables import Table
 from mes.tables.in_memory import InMemory
@@ -43,6 +47,12 @@ class SharedExpert:
             heard[self] = [self._parsed(reply) for reply in self._ask(samples)]
             self._count_unreadable(heard[self])
         return heard[self]
+
+    def inputs(self, layout: Layout) -> list[InputColumn]:
+        if isinstance(self.expert, LabelColumn):
+            return [InputColumn(str(self.expert.column), "answer", "fields", experts=(self.name,))]
+        assert isinstance(self.expert, Called)
+        return list(view_inputs(self.expert.view_, layout, (self.name,)))
 
     def _ask(self, samples: Samples) -> list[Any]:
         if isinstance(self.expert, LabelColumn):
@@ -111,5 +121,6 @@ def object_in(text: str) -> dict[str, Any] | None:
 def _cells(samples: Samples, name: str) -> list[Any]:
     if isinstance(samples, InMemory):
         return list(np.ravel(samples.cells(name)))
-    assert isinstance(samples, Table)
-    return list(samples.data[name].to_pylist())
+    if isinstance(samples, Table):
+        return list(samples.data[name].to_pylist())
+    return cells_of(samples.categories(name))

@@ -31,6 +31,10 @@ class Share(Expert):
     def describe(self) -> str:
         return f"{self._shared.expert.describe()}, for all fields at once"
 
+    @property
+    def is_called(self) -> bool:
+        return self._shared.expert.is_called
+
     def learn_form(self, samples: Samples, classes: Classes) -> None:
         """At fitting, see what kind of entries it has."""
         given = [entry for entry in self._entries(samples) if entry is not SILENT and not is_blank(entry)]

@@ -1,11 +1,14 @@
 """Deciding batch after batch of documents, with each field's drift measured over them all."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from mes.documents.decision import DocumentDecision
 from mes.documents.model import Batches, DocumentModel, sources_of
 from mes.engine.drift import DriftMonitor
 from mes.engine.path import Observer
+from mes.engine.stream import AnswerNotes, check_ids
 from mes.monitoring.marks import check_share
 
 
@@ -39,12 +42,29 @@ class DocumentStream:
         self._model, self._audit, self._seed = model, audit, seed
         self._monitor = monitor
 
-    def decide(self, samples: Any) -> DocumentDecision:
-        """Decide one batch as `mes predict` does, and add it to what `drift` compares."""
+    def decide(
+        self, samples: Any, *, ids: Sequence[Any] | None = None, watch: bool = True, answers: bool = False
+    ) -> DocumentDecision:
+        """Decide one batch as `mes predict` does. The parameters are those of `Stream.decide`."""
         batches = self._model.unlabelled(samples)
-        return self._model.decide(
-            sources_of(batches), self._audit, self._seed, self._monitor.observers(batches)
+        check_ids(ids, len(next(iter(batches.values()))))
+        observers = self._monitor.observers(batches) if watch else {}
+        fields = self._model.fields if answers else {}
+        heard = {name: AnswerNotes(own.decider.panel, observers.get(name)) for name, own in fields.items()}
+        decision = self._model.decide(
+            sources_of(batches), self._audit, self._seed, heard or observers, ids=ids
         )
+        if not answers:
+            return decision
+        by_document = [
+            {
+                f"{field}.{name}": cell
+                for field, notes in heard.items()
+                for name, cell in notes.rows[row].items()
+            }
+            for row in range(len(decision))
+        ]
+        return replace(decision, expert_answers=by_document)
 
     def drift(self) -> list[str]:
         """How the documents so far differ from the fitting ones, in words."""

@@ -13,12 +13,14 @@ from mes.classes import is_blank
 from mes.decision import Decision
 from mes.engine.drift import DriftMonitor
 from mes.engine.model import Model
+from mes.engine.path import Observer
 from mes.errors import MesError
 from mes.hints import (
     SamplesLike,
     TableLike,
 )
 from mes.monitoring.marks import check_share
+from mes.validation.panel import Panel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,21 +82,19 @@ class Stream:
         Decision
             The batch's decisions.
         """
-        batch, heard = self._model.unlabelled(samples, **beside), []
-        if ids is not None and (len(ids) != len(batch) or any(map(is_blank, ids))):
-            raise MesError(f"ids must have an id for each of the {len(batch)} samples. Give all, or none.")
-        watching = self._monitor.observer(batch) if watch else None
-
-        def observe(rows: slice, hearing: Hearing, reliability: Floats, rejected: Bools) -> None:
-            if watching:
-                watching(rows, hearing, reliability, rejected)
-            if answers:
-                heard.extend(answers_by_row(self._model.decider.panel, hearing.outputs))
-
+        batch = self._model.unlabelled(samples, **beside)
+        check_ids(ids, len(batch))
+        observer = self._monitor.observer(batch) if watch else None
+        heard = AnswerNotes(self._model.decider.panel, observer)
         decision = self._model.decide(
-            batch.source, audit=self._audit, seed=self._seed, observer=observe, looks=batch.looks, ids=ids
+            batch.source,
+            audit=self._audit,
+            seed=self._seed,
+            observer=heard if answers else observer,
+            looks=batch.looks,
+            ids=ids,
         )
-        return replace(decision, expert_answers=heard) if answers else decision
+        return replace(decision, expert_answers=heard.rows) if answers else decision
 
     def drift(self) -> list[str]:
         """Tell how the samples so far differ from the fitting ones.
@@ -105,3 +105,21 @@ class Stream:
             The findings, in words. There are none while the samples are alike or too few.
         """
         return self._monitor.result()["drift"]
+
+
+class AnswerNotes:
+    """An observer that notes each row's answers as plain values, and passes the rows on to any other."""
+
+    def __init__(self, panel: Panel, other: Observer | None) -> None:
+        self._panel, self._other = panel, other
+        self.rows: list[dict[str, Any]] = []
+
+    def __call__(self, rows: slice, hearing: Hearing, reliability: Floats, rejected: Bools) -> None:
+        self.rows += answers_by_row(self._panel, hearing.outputs)
+        if self._other:
+            self._other(rows, hearing, reliability, rejected)
+
+
+def check_ids(ids: Sequence[Any] | None, count: int) -> None:
+    if ids is not None and (len(ids) != count or any(map(is_blank, ids))):
+        raise MesError(f"ids must have an id for each of the {count} samples. Give all, or none.")

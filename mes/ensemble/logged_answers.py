@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mes.adapters import Expert, running
-from mes.adapters.called import Called
+from mes.adapters import Expert
 from mes.arrays import Bools, Ints
 from mes.asking.cells import answers_by_row, column_of
 from mes.asking.source import Reply
@@ -38,7 +37,7 @@ class ReplayingSource(ExpertSource):
         guard: Guarding | None,
     ) -> None:
         super().__init__(samples, experts, panel.classes, layout, guard)
-        called = (name for name, own in running(experts).items() if isinstance(own, Called))
+        called = (name for name, own in experts.items() if own.is_called)
         logged = (name for name in called if ANSWER_OF + name in samples.names)
         self._logged = {name: _LoggedAnswers(samples, name, panel) for name in logged}
 
@@ -58,6 +57,15 @@ class ReplayingSource(ExpertSource):
 
 def holds_logged_answers(samples: Samples) -> bool:
     return isinstance(samples, Table) and any(name.startswith(ANSWER_OF) for name in samples.names)
+
+
+def for_part(samples: Samples, prefix: str) -> Samples:
+    """The samples for one part of a model, whose experts are logged with this before their names."""
+    if not isinstance(samples, Table):
+        return samples
+    for name in [name for name in samples.names if name.startswith(ANSWER_OF + prefix)]:
+        samples = samples.renamed(name, ANSWER_OF + name.removeprefix(ANSWER_OF + prefix))
+    return samples
 
 
 class _LoggedAnswers:

@@ -1,6 +1,5 @@
 """From a request's bytes to its samples, each with the columns that the model reads."""
 
-import math
 from collections.abc import Sequence
 from http import HTTPStatus
 from typing import Any
@@ -8,7 +7,8 @@ from typing import Any
 from mes.errors import suggestion
 from mes.inputs import InputColumn
 from mes.samples import folded
-from mes.serving.limits import DEEPEST, LONGEST_ID, Refusal, RequestLimits, bad_input
+from mes.serving.cells import checked
+from mes.serving.limits import DEEPEST, Refusal, RequestLimits, bad_input
 from mes.tables.records import strict_decoder
 
 Sample = dict[str, Any]
@@ -70,10 +70,11 @@ class SampleReader:
                 others[name] = cell
             elif column.name in cells:
                 raise bad_input("it comes in two spellings. Send one.", place, column.name)
-            elif problem := _problem(cell, column):
-                raise bad_input(problem, place, column.name)
             else:
-                cells[column.name] = cell
+                try:
+                    cells[column.name] = checked(cell, column)
+                except ValueError as error:
+                    raise bad_input(str(error), place, column.name) from None
         for name in self._required:
             if name not in cells:
                 raise bad_input(f"it is missing. {_remedy(name, others)}", place, name)
@@ -84,28 +85,3 @@ def _remedy(name: str, others: Sample) -> str:
     hint = suggestion(name, list(others)[:100])
     near = hint.replace("Did you mean", "Is it misspelt as") + " " if hint.startswith("Did") else ""
     return f"{near}Send every column that the model reads, with null for an empty cell."
-
-
-def _problem(cell: Any, column: InputColumn) -> str | None:
-    if column.kind in ("pair", "by_class") and isinstance(cell, list | dict):
-        parts = cell.values() if isinstance(cell, dict) else cell
-        return next(filter(None, map(problem_of_cell, parts)), None)
-    if column.role == "id" and column.kind != "image" and cell is not None:
-        is_id = type(cell) in (str, int, float) and len(str(cell)) <= LONGEST_ID
-        if not is_id:
-            return f"this is no id. Send a number, or text of up to {LONGEST_ID} characters."
-    return problem_of_cell(cell)
-
-
-def problem_of_cell(cell: Any) -> str | None:
-    """Why a table could not hold this, if so."""
-    if isinstance(cell, list | dict):
-        return "this is a list or an object. Send one number or text, or null."
-    if isinstance(cell, float) and not math.isfinite(cell):
-        return "this number is infinite. Send a finite one, or null."
-    if isinstance(cell, str) and not cell.isascii():
-        try:
-            cell.encode()
-        except UnicodeEncodeError:
-            return "this text has half of a surrogate pair. Send whole characters."
-    return None

@@ -14,13 +14,15 @@ from mes.arrays import Array
 from mes.asking.cells import column_of
 from mes.errors import MesError, listing
 from mes.inputs import InputColumn
-from mes.serving.body import Sample, problem_of_cell
+from mes.serving.body import Sample
+from mes.serving.cells import is_plain
 from mes.serving.limits import Refusal, bad_input, place_of
 from mes.serving.request_samples import RequestSamples
 from mes.validation.answers import Where
 
 _MOST_OTHERS = 100
 _EXPERT_KINDS = {"label": "label", "pair": "confidence", "by_class": "posteriors"}
+_EXPERT = re.compile(r"""(field ['"](?P<field>.*?)['"]: )?expert (['"])(?P<name>.*?)\3(?P<failed> failed)?""")
 _SAMPLE = re.compile(r"samples\[(\d+)\]|\brow (\d+)")
 
 
@@ -63,7 +65,7 @@ def _require_in_all(samples: Sequence[Sample], name: str) -> None:
 def _plain_columns(others: Sequence[Sample]) -> list[str]:
     """The first few of those that any table could have."""
     names = itertools.islice(dict.fromkeys(name for cells in others for name in cells), _MOST_OTHERS)
-    return [name for name in names if not any(problem_of_cell(cells.get(name)) for cells in others)]
+    return [name for name in names if all(is_plain(cells.get(name)) for cells in others)]
 
 
 def as_outputs(
@@ -94,11 +96,9 @@ def refusal_of(
     detail = str(error)
     found = _SAMPLE.search(detail)
     place = int(found[1] or found[2]) if found else None
-    experts = {name for own in inputs for name in own.experts}
-    expert = next((name for name in experts if detail.startswith(f"expert {name!r}")), None)
+    expert, has_failed = _expert_in(detail, {name for own in inputs for name in own.experts})
     read = [own for own in inputs if expert in own.experts and any(own.name in sample for sample in samples)]
     answers = [own.name for own in read if own.role == "answer"]
-    has_failed = detail.startswith(f"expert {expert!r} failed")
     if isinstance(error, ServiceFailed) or (expert in called and (has_failed or not answers)):
         return Refusal(HTTPStatus.BAD_GATEWAY, detail, place)
 
@@ -112,6 +112,14 @@ def refusal_of(
         place, column = empty
         detail += f" It got an empty cell at {place_of(*empty)}."
     return Refusal(HTTPStatus.UNPROCESSABLE_ENTITY, detail, place, column)
+
+
+def _expert_in(detail: str, experts: Collection[str]) -> tuple[str | None, bool]:
+    """The expert that a message starts with, and whether it has failed. A field's own goes by FIELD.NAME."""
+    if not (found := _EXPERT.match(detail)):
+        return None, False
+    names = f"{found['field']}.{found['name']}", found["name"]
+    return next((name for name in names if name in experts), None), bool(found["failed"])
 
 
 def _first_empty_cell(samples: Sequence[Sample], read: Sequence[InputColumn]) -> tuple[int, str] | None:

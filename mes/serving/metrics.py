@@ -64,8 +64,9 @@ class Metrics:
             "mes_request_seconds", "The time to answer.", ["route"], buckets=_SECONDS, registry=self._registry
         )
         self._samples = self._counter("mes_samples_total", "Samples that were decided.")
-        self._rejects = self._counter(
-            "mes_rejects_total", "Samples, or fields of documents, rejected.", "reason"
+        self._rejects = self._counter("mes_rejects_total", "Samples that were rejected.", "reason")
+        self._field_rejects = self._counter(
+            "mes_field_rejects_total", "Rejected fields of documents.", "field"
         )
         self._price = self._counter(
             "mes_price_total", "The sum of a cascade's prices, recorded answers included."
@@ -90,14 +91,13 @@ class Metrics:
 
     def add_decisions(self, records: Sequence[Record]) -> None:
         self._samples.inc(len(records))
+        for reason, count in collections.Counter(record["reason"] for record in records).items():
+            if reason:
+                self._rejects.labels(reason).inc(count)
+        self._price.inc(sum(record.get("price", 0) for record in records))
         for name in records[0] if records else ():
-            own_name = name.rpartition(".")[2]  # a document has these for each field
-            if own_name == "reason":
-                for reason, count in collections.Counter(record[name] for record in records).items():
-                    if reason:
-                        self._rejects.labels(reason).inc(count)
-            elif own_name == "price":
-                self._price.inc(sum(record[name] for record in records))
+            if (field := name.removesuffix(".rejected")) != name:
+                self._field_rejects.labels(field).inc(sum(record[name] for record in records))
 
     def add_bills(self, served: Served) -> None:
         for expert, bill in served.newly_billed().items():

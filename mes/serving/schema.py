@@ -19,6 +19,7 @@ _CELLS: dict[str, Schema] = {
     "text": _CELL,
     "number": {"type": ["number", "string", "boolean", "null"]},
     "image": {"type": ["string", "null"], "contentEncoding": "base64"},
+    "fields": {"type": ["object", *_CELL["type"]]},
     "pair": {"anyOf": [{"type": "array", "items": _CELL, "minItems": 2, "maxItems": 2}, _CELL]},
     "by_class": {
         "anyOf": [{"type": "array", "items": _CELL}, {"type": "object", "additionalProperties": _CELL}, _CELL]
@@ -29,6 +30,7 @@ _KINDS = {
     "text": "Text.",
     "number": "A number, which may be written as text.",
     "image": "An image file's bytes.",
+    "fields": "An object with the answer for each field, or text that holds one.",
     "pair": "A label and its confidence.",
     "by_class": "A number for each class, in their order or by name.",
 }

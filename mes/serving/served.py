@@ -64,6 +64,7 @@ class Served:
         self._reader = SampleReader(self.inputs)
         self._key = next(iter(self._named("id")), None)
         self._reviewers = self._named("reviewer")
+        self._groups_and_weights = [own for own in self.inputs if own.role in ("group", "weight")]
         self._images = [own.name for own in self.inputs if own.kind == "image"]
         self._billed: dict[str, Bill] = {}
         self._billing = threading.Lock()
@@ -152,11 +153,18 @@ class Served:
         time, sparse = datetime.now(UTC).isoformat(timespec="microseconds"), is_sparse(self.inputs)
         entries = []
         for sample, said, record in zip(read.samples, answers, records, strict=True):
-            paths = {name: log.image_path(sample[name]) for name in self._images if sample.get(name)}
-            cells = sample | paths
+            cells = self._as_logged(sample, log)
             entries.append(LogEntry(time, self.id, cells.pop(self._key), cells, said, record, sparse))
         log.append(entries, read.images)
         return [entry.id for entry in entries]
+
+    def _as_logged(self, sample: Sample, log: Log) -> Sample:
+        cells = sample | {name: log.image_path(sample[name]) for name in self._images if sample.get(name)}
+        # Scoring takes a group and a weight for every row, or for none.
+        for column in self._groups_and_weights:
+            if is_blank(cells.get(column.name)):
+                cells[column.name] = 1 if column.role == "weight" else uuid.uuid4().hex
+        return cells
 
     def drift(self) -> list[str]:
         return self._stream.drift()

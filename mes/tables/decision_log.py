@@ -40,7 +40,8 @@ def line_of(entry: LogEntry) -> bytes:
     fields = {"mes_log": VERSION, **entry._asdict()}
     if not entry.sparse:
         del fields["sparse"]
-    return json.dumps(fields, separators=(",", ":"), ensure_ascii=False, default=str).encode() + b"\n"
+    text = json.dumps(fields, separators=(",", ":"), ensure_ascii=False, default=str) + "\n"
+    return text.encode(errors="backslashreplace")  # half a surrogate pair becomes its escape in JSON
 
 
 def entry_of(line: bytes, place: str) -> LogEntry | None:
@@ -104,7 +105,7 @@ def read_logs(sources: Sequence[Source], id: str | None) -> Table:
 
 def _row(entry: LogEntry) -> dict[str, Any] | None:
     """With the id under the empty name; None for a sample that is not decided yet."""
-    if any(name.rpartition(".")[2] == "needs" and expert for name, expert in entry.decision.items()):
+    if entry.decision.get("needs"):
         return None
     answers = {ANSWER_OF + expert: json.dumps(cell) for expert, cell in entry.answers.items()}
     return entry.sample | answers | {"": entry.id}

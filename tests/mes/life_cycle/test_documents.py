@@ -7,6 +7,7 @@ import mes
 from mes.documents.options import DATA_FOR_ALL
 from tests.mes.life_cycle.features import FEATURES, REFUSED_IN_A_FIELD
 from tests.mes.life_cycle.world import columns, period, some
+from tests.mes.serving.in_process import as_samples, decide, nearly, served
 
 pytestmark = pytest.mark.filterwarnings("ignore::mes.MesWarning")
 COSTS = {"document": 3, "reject": 1, "error": 19}
@@ -90,9 +91,14 @@ def test_a_feature_keeps_its_word_in_a_field(name, tmp_path, monkeypatch):
         key: np.where(own.rejected | decision.audit, truth[key], None) for key, own in decision.fields.items()
     }
     learn(model.update, feature, table, checked).save("model.mes")
-    check(
-        mes.load("model.mes", trust=bool(model.bill())).retune(costs=COSTS | {"error": 20}), feature, 0.3, 3
-    )
+    model = mes.load("model.mes", trust=bool(model.bill())).retune(costs=COSTS | {"error": 20})
+    check(model, feature, 0.3, 3)
+
+    few, log = some(table, slice(20)), tmp_path / "log.jsonl"
+    expected = list(map(nearly, model.decide(few).to_records()))
+    found = decide(served(model, log), as_samples(few), 19)
+    assert [own.pop("id") for own in found] == few["id"].tolist()
+    assert found == expected == model.decide(log).to_records()
 
 
 @pytest.mark.parametrize("name", REFUSED_IN_A_FIELD)

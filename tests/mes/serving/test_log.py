@@ -162,3 +162,22 @@ def test_a_sample_that_nobody_checked_is_no_absent_field(cli):
     checked = sum(own["rejected"] or own["audit"] for own in decisions)
     result = cli("evaluate", "model.mes", LOG, "labels.csv", "--json").json
     assert result["audit"]["accepted_checked"] + result["audit"]["rejected_checked"] == checked < 300
+
+
+def test_whatever_is_served_can_be_read_back_beside_the_rest(cli):
+    roles = DATA | {"group": "writer", "weight": "importance"}
+    mes.Ensemble(columns(), data=roles, costs=COSTS).fit(period(500, 0.3, 0)).save("model.mes")
+    service, samples = served("model.mes", LOG), as_samples(period(6, 0.5, 1))
+    for sample, sure in zip(samples, (0.5, True, "false", " 1e-1", "n/a", None), strict=True):
+        sample["a_sure"] = sure
+    del samples[0]["writer"], samples[1]["importance"]
+    decisions = decide(service, samples, 1)
+    for weight in (-1, "1,5", "inf", 10**400):
+        with pytest.raises(Refusal, match=r"samples\[0\], column 'importance'"):
+            decide(service, [samples[2] | {"importance": weight}])
+    write_csv(
+        "labels.csv",
+        {name: [own[key] for own in decisions] for name, key in (("id", "id"), ("truth", "label"))},
+    )
+    result = cli("evaluate", "model.mes", LOG, "labels.csv", "--json").json
+    assert (result["n"], result["zero_reject_accuracy"]) == (6, 1)
