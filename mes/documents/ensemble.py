@@ -249,12 +249,22 @@ class DocumentEnsemble:
         return model.decide(model.sources(samples), audit, seed, n_jobs=self.n_jobs)
 
     def inputs(self) -> list[InputColumn]:
-        """The columns that the model reads of a document.
+        """List the columns that the model can read of a document.
 
         Returns
         -------
         list of InputColumn
-            Each column once. A field's own expert is named FIELD.NAME.
+            Each column once. A field's own expert is named "FIELD.NAME".
+
+        Examples
+        --------
+        >>> import mes
+        >>> truth = {"kind": ["bill", "note"] * 50, "signed": ["yes", "yes", "no", "no"] * 25}
+        >>> table = {"kind_ocr": truth["kind"], "signed_ocr": truth["signed"]}
+        >>> experts, costs = {"ocr": {"column": "{field}_ocr"}}, {"reject": 1, "error": 20}
+        >>> model = mes.DocumentEnsemble(["kind", "signed"], experts=experts, costs=costs).fit(table, truth)
+        >>> [column.name for column in model.inputs()]
+        ['kind_ocr', 'signed_ocr']
         """
         return each_once(self.model_.inputs())
 

@@ -9,6 +9,7 @@ from mes.documents.model import Batches, DocumentModel, sources_of
 from mes.engine.drift import DriftMonitor
 from mes.engine.path import Observer
 from mes.engine.stream import AnswerNotes, check_ids
+from mes.hints import SamplesLike
 from mes.monitoring.marks import check_share
 
 
@@ -42,10 +43,35 @@ class DocumentStream:
         self._model, self._audit, self._seed = model, audit, seed
         self._monitor = monitor
 
+    def __repr__(self) -> str:
+        return f"<DocumentStream: audit={self._audit}, seed={self._seed}>"
+
     def decide(
-        self, samples: Any, *, ids: Sequence[Any] | None = None, watch: bool = True, answers: bool = False
+        self,
+        samples: SamplesLike,
+        *,
+        ids: Sequence[Any] | None = None,
+        watch: bool = True,
+        answers: bool = False,
     ) -> DocumentDecision:
-        """Decide one batch as `mes predict` does. The parameters are those of `Stream.decide`."""
+        """Decide one batch as `mes predict` does, and add it to what `drift` compares.
+
+        Parameters
+        ----------
+        samples : data frame, mapping of columns, list of records or path
+            One row for each document, with the columns that the experts read.
+        ids : sequence, optional
+            One for each document, by which to draw the audit marks. Give them if the documents hold none.
+        watch : bool, default=True
+            False keeps the batch out of `drift`, as suits documents that have come before.
+        answers : bool, default=False
+            Whether to fill in `DocumentDecision.expert_answers`.
+
+        Returns
+        -------
+        DocumentDecision
+            The batch's decisions.
+        """
         batches = self._model.unlabelled(samples)
         check_ids(ids, len(next(iter(batches.values()))))
         observers = self._monitor.observers(batches) if watch else {}
@@ -67,5 +93,11 @@ class DocumentStream:
         return replace(decision, expert_answers=by_document)
 
     def drift(self) -> list[str]:
-        """How the documents so far differ from the fitting ones, in words."""
+        """Tell how the documents so far differ from the fitting ones.
+
+        Returns
+        -------
+        list of str
+            The findings in words, each with its field's name.
+        """
         return self._monitor.findings()
