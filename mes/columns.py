@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -89,19 +90,21 @@ class Columnar(ABC):
         second   cat      True  no_evidence          0.5
         """
         try:
-            import pandas as pd
+            pandas = importlib.import_module("pandas")  # no dependency: only this method uses it
         except ImportError as error:
             raise MesError("to_frame needs pandas. Run `pip install pandas`, or call to_records.") from error
 
         def converted(column: Column) -> Any:
             if isinstance(column, Categories):
-                return pd.Categorical.from_codes(column.codes, column.values)
-            return pd.Series(cells_of(column), dtype=object) if isinstance(column, Lists) else column
+                return pandas.Categorical.from_codes(column.codes, column.values)
+            return pandas.Series(cells_of(column), dtype=object) if isinstance(column, Lists) else column
 
-        frame = pd.DataFrame({name: converted(column) for name, column in self._columns().items()})
+        frame: pd.DataFrame = pandas.DataFrame(
+            {name: converted(column) for name, column in self._columns().items()}
+        )
         if index is None:
             return frame
-        names = index if isinstance(index, pd.Index) else pd.Index(index)
+        names = index if isinstance(index, pandas.Index) else pandas.Index(index)
         if len(names) != len(frame):
             raise MesError(f"index has {len(names)} entries for {len(frame)} samples. Give one for each.")
         return frame.set_axis(names)

@@ -8,7 +8,7 @@ from mes.combine.utils.votes import count_votes, votes_of
 from mes.outputs import Outputs
 from mes.utils.rule import option
 
-_NUDGE = 10 * TIE  # enough to name the winner, too little to make it reliable
+NUDGE = 10 * TIE  # enough to name the winner, too little to make it reliable
 
 
 class Majority(Combiner):
@@ -22,11 +22,11 @@ class Majority(Combiner):
         return False
 
     def least_margin(self) -> float:
-        return 10 * _NUDGE if self.absolute else 0.0
+        return 10 * NUDGE if self.absolute else 0.0
 
     def log_support(self, outputs: Outputs) -> Floats:
         counts = count_votes(votes_of(outputs), outputs.n_classes)
         if not self.absolute:
             return safe_log(counts)
         most = counts.max(axis=0)
-        return np.where(2 * most > counts.sum(axis=0), safe_log(counts), _NUDGE * (counts == most))
+        return np.where(2 * most > counts.sum(axis=0), safe_log(counts), NUDGE * (counts == most))

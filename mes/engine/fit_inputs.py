@@ -7,6 +7,7 @@ import numpy as np
 
 from mes.arrays import Array, Floats, Ints
 from mes.classes import Classes
+from mes.engine.batch import Batch
 from mes.engine.settings import Settings
 from mes.errors import MesError, listing, warn
 from mes.outputs import Labelled, Outputs
@@ -15,7 +16,7 @@ from mes.utils.folds import assign_folds
 from mes.validation.answers import Answers, Where
 from mes.validation.open_panel import OpenClasses, OpenPanel
 from mes.validation.panel import Panel
-from mes.validation.truth import effective_weights
+from mes.validation.truth import code_labels, counted_rows, effective_weights
 
 _ABSENT_HINT = ' If an empty label says that there is no such field, set `absent: ""`.'
 
@@ -55,6 +56,24 @@ def usable_rows(y: Ints, weight: Floats, classes: Classes, settings: Settings, w
         hint = _ABSENT_HINT if isinstance(classes, OpenClasses) else ""
         warn(f"rows without a true label are left out: {unlabelled.sum():,}, the first being {first}.{hint}")
     return None if keep.all() else np.flatnonzero(keep)
+
+
+def fitting_rows(batch: Batch, panel: Panel, settings: Settings, n_jobs: int | None) -> Labelled:
+    """The rows of a batch that take part in fitting, coded and dealt into folds."""
+    source, weight = batch.source, batch.weight
+    groups, truth, reviewed = batch.group_codes(), batch.truth(panel), batch.reviewed(panel)
+    outputs = read_all(panel, source.everyone(), n_jobs).given(source.context(panel))
+
+    codes = code_labels(batch.labels, panel.classes, source.where)
+    rows = usable_rows(codes, weight, panel.classes, settings, source.where)
+    if settings.counts:
+        rows = counted_rows(weight, source.where, rows)
+        weight = np.ones(len(weight))
+    if rows is not None:
+        outputs, truth, weight = outputs.take(rows), truth[rows], weight[rows]
+        groups = None if groups is None else groups[rows]
+        reviewed = None if reviewed is None else reviewed[rows]
+    return labelled(outputs, truth, weight, groups, reviewed, panel, settings)
 
 
 def labelled(

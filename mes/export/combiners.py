@@ -28,7 +28,7 @@ def _majority(rule: majority.Majority, outputs: OutputTensors) -> Tensor:
     if not rule.absolute:
         return safe_log(counts)
     most = counts.max()
-    return where(2 * most > counts.sum(), safe_log(counts), majority._NUDGE * counts.equals(most))
+    return where(2 * most > counts.sum(), safe_log(counts), majority.NUDGE * counts.equals(most))
 
 
 def _weighted_vote(rule: WeightedVote, outputs: OutputTensors) -> Tensor:

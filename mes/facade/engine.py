@@ -6,13 +6,12 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
-import numpy as np
-
 from mes.arrays import Floats
 from mes.asking.source import ArraySource
 from mes.decision import Decision
+from mes.engine.batch import Batch
 from mes.engine.explanation import Explanation
-from mes.engine.fit_inputs import labelled, read_all, usable_rows
+from mes.engine.fit_inputs import fitting_rows
 from mes.engine.model import Model, Told
 from mes.engine.record import Record
 from mes.engine.retuning import tune
@@ -38,11 +37,13 @@ from mes.hints import (
 from mes.metrics.results import Estimate, Evaluation
 from mes.monitoring.overlap import labelled_rows
 from mes.open_answers.matching import Matcher
+from mes.samples import Categories
 from mes.validation.absence import telling_none_from_empty, with_absent
-from mes.validation.answers import collect
+from mes.validation.answers import Answers, collect
 from mes.validation.context import GivenColumns, detect_context
 from mes.validation.detection import detect_panel
-from mes.validation.truth import code_labels, counted_rows, read_groups, read_labels, read_looks, read_weights
+from mes.validation.panel import Panel
+from mes.validation.truth import read_labels
 
 
 class Engine(Fitted[Model]):
@@ -316,42 +317,42 @@ class Engine(Fitted[Model]):
         >>> mes.Engine().fit(outputs, ["cat", "dog", "cat", "dog"] * 50)
         <Engine: 3 experts, 2 classes, combiner='bayes', reject='none'>
         """
-        settings = self._fitted_settings()
-        answers = collect(
-            outputs, y=y, groups=groups, sample_weight=sample_weight, reviewer=reviewer, context=context
-        )
+        settings, matcher = self._fitted_settings(), self._matcher()
+        beside = {"y": y, "groups": groups, "sample_weight": sample_weight, "reviewer": reviewer}
+        answers = collect(outputs, context=context, **beside)
         if not answers.count:
             raise MesError("outputs has no rows. Give some labelled rows to fit on.")
-        matcher = self._matcher()
         labels, dtype = read_labels(telling_none_from_empty(y, matcher), answers.count)
-        labels = labels if y is None else with_absent(labels, matcher)
-        weight = read_weights(sample_weight, answers.count, answers.where)
-        group = read_groups(groups, answers.count, answers.where)
-        stated: dict[str, Any] = {"classes": self.classes, "kinds": self.kinds, "missing": self.missing}
-        stated["matcher"] = matcher
-        panel = detect_panel(answers, labels.values, dtype=dtype, raw=settings.rejector().reads_raw, **stated)
-        panel = panel.learning_from(answers, labels)
-        if context is not None:
-            columns = GivenColumns.of(context, answers.count)
-            panel = dataclasses.replace(
-                panel, context=detect_context(columns, columns.names, settings.promised_columns())
-            )
+        if y is not None:
+            labels = with_absent(labels, matcher)
+
+        panel = self._detected_panel(answers, labels, dtype, context)
         source = ArraySource(answers, panel, context)
-        truth, codes = panel.truth(labels, answers.where), code_labels(labels, panel.classes, answers.where)
-        coded = read_all(panel, answers, self.n_jobs).given(source.context(panel))
-        looks = read_looks(reviewer, answers.count, answers.where)
-        reviewed = looks and panel.reviewed(*looks)
-        rows = usable_rows(codes, weight, panel.classes, settings, answers.where)
-        if settings.counts:
-            rows, weight = counted_rows(weight, answers.where, rows), np.ones(len(weight))
-        if rows is not None:
-            coded, truth, weight = coded.take(rows), truth[rows], weight[rows]
-            group, reviewed = (None if own is None else own[rows] for own in (group, reviewed))
-        data = labelled(coded, truth, weight, group, reviewed, panel, settings)
-        learned = labelled_rows(source, labels)
-        record = Record(data, held=None, trained_on=False, learned=(learned,))
+        batch = Batch.of(source, labels, groups, sample_weight, reviewer)
+        data = fitting_rows(batch, panel, settings, self.n_jobs)
+        record = Record(data, held=None, trained_on=False, learned=(labelled_rows(source, labels),))
         self._model = Model(decider=tune(settings, panel, record), record=record)
         return self
+
+    def _detected_panel(self, answers: Answers, labels: Categories, dtype: Any, context: Any) -> Panel:
+        """Who answers in which form, as the options state it or else as these rows show it."""
+        settings = self._fitted_settings()
+        classes: Any = self.classes  # any list or array
+        panel = detect_panel(
+            answers,
+            labels.values,
+            classes=classes,
+            kinds=self.kinds,
+            missing=self.missing,
+            dtype=dtype,
+            raw=settings.rejector().reads_raw,
+            matcher=self._matcher(),
+        ).learning_from(answers, labels)
+        if context is None:
+            return panel
+        columns = GivenColumns.of(context, answers.count)
+        read_as = detect_context(columns, columns.names, settings.promised_columns())
+        return dataclasses.replace(panel, context=read_as)
 
     def _told(self, outputs: Any, context: Any) -> Told:
         if context is not None and self.model_.decider.panel.context is None:
