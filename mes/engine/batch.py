@@ -50,9 +50,11 @@ class Batch:
 
     def truth(self, panel: Panel) -> Array:
         """As `Panel.truth`. A label that is no class is an error."""
+        panel.check_answers(self.labels, "the true labels")
         return panel.truth(self.labels, self.where_label)
 
     def scored_truth(self, panel: Panel) -> Array:
+        panel.check_answers(self.labels, "the true labels")
         return scored_truth(self.labels, panel, self.where_label, self.test_share)
 
     def kinds(self, column: str) -> Categories:

@@ -14,7 +14,6 @@ from mes.beliefs.recalibration import Recalibration
 from mes.cascade.policy import Policy
 from mes.combine.base import Combiner, Support
 from mes.combine.context import InContext
-from mes.context import Context
 from mes.costs import Costs, Losses, losses
 from mes.decision import AMBIGUOUS, LOW_CONFIDENCE, NO_EVIDENCE
 from mes.engine.patterns import all_patterns, for_each_kind, pattern_count, pattern_of
@@ -106,9 +105,7 @@ class Decider:
     def believe(self, outputs: Outputs) -> Belief:
         """The belief about any number of rows. No row's depends on the others, even in its last digit."""
         if not len(outputs):  # not every combiner can do without a row
-            columns = self.panel.context
-            nothing = self.panel.silence(1).given(Context.empty(columns, 1) if columns else None)
-            return self.believe(nothing).take(_TWICE[:0])
+            return self.believe(self.panel.silence(1)).take(_TWICE[:0])
         if len(outputs) == 1:
             # NumPy sums one column in another order than several, which changes the last digit. So a single
             # row is worked out twice over.

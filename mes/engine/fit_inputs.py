@@ -61,7 +61,8 @@ def usable_rows(y: Ints, weight: Floats, classes: Classes, settings: Settings, w
 def fitting_rows(batch: Batch, panel: Panel, settings: Settings, n_jobs: int | None) -> Labelled:
     """The rows of a batch that take part in fitting, coded and dealt into folds."""
     source, weight = batch.source, batch.weight
-    groups, truth, reviewed = batch.group_codes(), batch.truth(panel), batch.reviewed(panel)
+    groups, reviewed = batch.group_codes(), batch.reviewed(panel)
+    truth = panel.truth(batch.labels, source.where)
     outputs = read_all(panel, source.everyone(), n_jobs).given(source.context(panel))
 
     codes = code_labels(batch.labels, panel.classes, source.where)

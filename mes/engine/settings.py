@@ -180,6 +180,8 @@ class Settings:
         them to be right."""
         if self.costs is None:
             return self
+        if self.costs.reviewer_error:
+            warn("costs.reviewer_error is not used, as the reviewer's own answers show how they err.")
         is_usual = self.reject is None or minimises_cost(self.reject)
         costs = replace(self.costs, reviewer_error=0.0)
         return replace(self, costs=costs, reject=WorthALook() if is_usual else self.reject)

@@ -20,6 +20,7 @@ from mes.ensemble.guarding import Guarding
 from mes.ensemble.inputs import expert_inputs, role_inputs, unnamed_inputs, view_inputs
 from mes.ensemble.layout import Layout
 from mes.ensemble.logged_answers import ReplayingSource, holds_logged_answers
+from mes.ensemble.new_columns import warn_of_misspelt_roles
 from mes.ensemble.source import ExpertSource
 from mes.errors import MesError
 from mes.foreign import GUARDS, Guard
@@ -86,6 +87,7 @@ class EnsembleModel(Model):
         return replace(self.layout.roles, label=None, weight=None)
 
     def batch_of(self, rows: Dataset) -> Batch:
+        warn_of_misspelt_roles(rows.samples, self.layout, rows.lacking)
         experts, rows = self.experts, rows.with_absent(self.decider.matcher)
         if unknown_labels(rows.labels, self.decider.panel):
             experts = ignoring_unknown_answers(experts)

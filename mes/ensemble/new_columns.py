@@ -1,5 +1,6 @@
 """Columns that look like an expert's, and that the fitting rows did not have."""
 
+import difflib
 import fnmatch
 import re
 from collections.abc import Mapping
@@ -13,6 +14,14 @@ from mes.ensemble.layout import Layout
 from mes.errors import MesError, listing, warn
 from mes.samples import Samples, folded
 from mes.tables import Table
+
+_NEAR = 0.8
+_ROLES = {
+    "label": "the truth",
+    "reviewer": "the reviewer's answer",
+    "group": "the group",
+    "weight": "the weight",
+}
 
 
 def check_new_columns(samples: Samples, experts: Mapping[str, Expert], layout: Layout) -> None:
@@ -89,3 +98,14 @@ def _check_classes(samples: Samples, name: str, expert: Columns, columns: list[s
         )
     if not np.isnan(new).all():
         warn(f"these columns of expert {name!r} are new since fitting, and ignored: {listing(columns)}.")
+
+
+def warn_of_misspelt_roles(samples: Samples, layout: Layout, lacking: Mapping[str, str]) -> None:
+    """A table may lack the column of a role, but then it should have no new column of nearly that name."""
+    if not lacking:
+        return
+    known = {folded(name) for name in (*(layout.columns or ()), *layout.roles.role_columns())}
+    new = {folded(name): name for name in samples.names if folded(name) not in known}
+    for role, wanted in lacking.items():
+        for near in difflib.get_close_matches(folded(wanted), new, n=1, cutoff=_NEAR):
+            warn(f"{samples.origin} has no column {wanted!r}. If {new[near]!r} is {_ROLES[role]}, rename it.")

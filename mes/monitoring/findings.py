@@ -10,7 +10,7 @@ from mes.monitoring.indicators import MODEL
 CONSEQUENCE = "The estimate, and any promise, may no longer hold."
 _ASPECTS = {
     "rejects": "the reject rate",
-    "reliability": "the mean ψ",
+    "reliability": "the mean reliability",
     "silence": "the share of samples without its answer",
     "agreement": "its agreement with the others",
     "answers": "the share of its answers that are {}",

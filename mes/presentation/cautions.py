@@ -22,7 +22,6 @@ def audit_finding(result: Evaluation | Estimate) -> str:
 def drift_findings(drift: list[str]) -> list[str]:
     """The first few, without the consequence that each of them ends with."""
     lines = [finding.removesuffix(CONSEQUENCE).strip() for finding in drift[:_MOST_FINDINGS]]
-    lines = [line.replace("The mean ψ", "The mean reliability") for line in lines]
     if len(drift) > len(lines):
         lines.append(f"{len(drift) - len(lines)} more are in --json.")
     return lines

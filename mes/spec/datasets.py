@@ -1,7 +1,7 @@
 """The samples that a spec names, with their labels, groups and weights."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -42,6 +42,8 @@ class Dataset:
     """Whether there is a column of true labels, however many of them are empty."""
     reviewer: Categories | None = None
     reviewer_column: str | None = None
+    lacking: Mapping[str, str] = field(default_factory=dict)
+    """By role, the columns that were looked for and not found."""
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -72,6 +74,7 @@ class Dataset:
             reviewer = samples.categories(reviewer_column)
         given = {"y": y, "groups": groups, "sample_weight": weight, "reviewer": reviewer}
         check_alignment({"X": getattr(samples, "data", None), **given})
+        by_role = {"label": y, "group": groups, "weight": weight, "reviewer": reviewer}
         labels, dtype = read_labels(y, len(samples))
         named = None if groups is None else read_labels(groups, len(samples), "groups")[0]
         weight = read_weights(weight, len(samples), samples.where)
@@ -85,6 +88,9 @@ class Dataset:
             has_truth=y is not None,
             reviewer=None if reviewer is None else read_labels(reviewer, len(samples), "reviewer")[0],
             reviewer_column=reviewer_column,
+            lacking={
+                role: name for role, own in by_role.items() if own is None and (name := getattr(data, role))
+            },
         )
 
     @property

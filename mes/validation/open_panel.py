@@ -16,6 +16,7 @@ from mes.open_answers.coding import class_count, code
 from mes.open_answers.habits import TRUTH, Author
 from mes.open_answers.learning import with_habits
 from mes.open_answers.matching import ABSENT, MAX_LENGTH, Matcher
+from mes.open_answers.strays import warn_of_strays
 from mes.outputs import Outputs
 from mes.samples import OR, Categories
 from mes.validation.answers import Answers, ClassValues, LabelsWithConfidence, Where, cut
@@ -110,12 +111,16 @@ class OpenPanel(Panel):
             first = np.where(more == "", first, first + OR + more)
         return first
 
+    def check_answers(self, answers: Categories, whose: str) -> None:
+        warn_of_strays(self.matcher, answers, whose)
+
     def reviewed(self, answers: Categories, where: Where) -> Array:
+        self.check_answers(answers, "the reviewer's answers")
         return self._read_column(answers, TRUTH, lambda row: f"{where(row)}, the reviewer's answer")[1]
 
     def silence(self, count: int) -> Outputs:
         texts, keys = np.full((2, len(self.names), count), "", object)
-        return self._coded(texts, keys, np.full(texts.shape, np.nan))
+        return self._of_no_kind(self._coded(texts, keys, np.full(texts.shape, np.nan)))
 
     def read(self, answers: Answers, rows: slice) -> Outputs:
         columns, shape = answers.columns(), (len(self.names), rows.stop - rows.start)

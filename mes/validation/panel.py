@@ -9,7 +9,7 @@ import numpy as np
 
 from mes.arrays import Array, Bools, Floats, Ints
 from mes.classes import OPEN_HINT, UNKNOWN, Classes, is_blank
-from mes.context import ContextColumns
+from mes.context import Context, ContextColumns
 from mes.errors import MesError, listing, suggestion
 from mes.outputs import Outputs
 from mes.samples import Categories
@@ -77,6 +77,9 @@ class Panel:
         refuse_accepted_answers(labels, where)
         return code_labels(labels, self.classes, where)
 
+    def check_answers(self, answers: Categories, whose: str) -> None:
+        """Warn of people's answers that are likely none. With a list of classes, those are refused anyway."""
+
     def reviewed(self, answers: Categories, where: Where) -> Array:
         """The person's answers in the form that `Outputs.reviewer_codes` takes."""
         return self.classes.encode(
@@ -100,11 +103,15 @@ class Panel:
         return replace(self, names=(name,), kinds=(self.kinds[self.names.index(name)],), named=True)
 
     def silence(self, count: int) -> Outputs:
-        """Rows on which no expert answers."""
+        """Rows on which no expert answers, and of which nothing is known."""
         hard, soft, order = self._layout
         labels: Ints = np.full((len(hard), count), len(self.classes), self.classes.code_type)
         posteriors = np.zeros((len(soft), len(self.classes), count))
-        return Outputs(order, labels, posteriors, np.zeros((len(soft), count), bool))
+        outputs = Outputs(order, labels, posteriors, np.zeros((len(soft), count), bool))
+        return self._of_no_kind(outputs)
+
+    def _of_no_kind(self, outputs: Outputs) -> Outputs:
+        return outputs.given(Context.empty(self.context, len(outputs)) if self.context else None)
 
     def arrange(self, answers: Answers) -> Answers:
         """Check that these are the panel's experts: a mapping by name, an array by position."""

@@ -117,5 +117,5 @@ class InContext(Combiner):
         subjects = " and ".join(subject for subject, weights in told_of.items() if weights is not None)
         return (
             f"It tells of {subjects}. On out-of-fold rows it lowers the log loss by "
-            f"{1 - told / without:.0%}, from {without:.3f} to {told:.3f}."
+            f"{1 - told / without:.0%}, from {without:.3g} to {told:.3g}."
         )

@@ -49,6 +49,9 @@ class Facade:
         return replace(self, model=model)
 
     def reloaded(self, path):
+        if self.is_engine:  # its usual file, which holds no rows, must open too
+            self.model.save(path)
+            assert mes.load(path).summary() == self.model.summary()
         self.model.save(path, **({"rows": True} if self.is_engine else {}))
         return self.becoming(mes.load(path, trust=bool(not self.is_engine and self.model.bill())))
 

@@ -1,5 +1,7 @@
 """The labels that people bring back, and the marks that tell them which samples to check."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -77,3 +79,27 @@ def test_scoring_the_rows_that_were_learned_from_gets_a_warning(model):
         model.evaluate(some(KNOWN, slice(None, None, -1)), KNOWN["truth"][::-1])
     with pytest.warns(mes.MesWarning, match="optimistic"):
         model.update(UNLABELLED, NEW["truth"]).evaluate(UNLABELLED, NEW["truth"])
+
+
+@pytest.mark.parametrize(("match", "stray"), [("number", "unchecked"), ("text", "NA"), ("exact", "-")])
+def test_a_placeholder_for_an_unchecked_open_answer_gets_a_warning(match, stray):
+    known, new = period(300, 0.2, 0, open_answers=True), period(300, 0.2, 1, open_answers=True)
+    engine = mes.Engine(classes="open", match=match).fit(outputs(known), known["truth"])
+    partly = np.where(np.arange(300) % 2, new["truth"], stray)
+    for work in (engine.evaluate, engine.update):
+        with pytest.warns(mes.MesWarning, match=f"50% of the true labels are '{stray}'"):
+            work(outputs(new), partly)
+    with pytest.warns(mes.MesWarning, match=f"50% of the reviewer's answers are '{stray}'"):
+        engine.resolve(outputs(new), reviewer=partly)
+
+
+@pytest.mark.parametrize(
+    ("role", "column"), [("reviewer", "person"), ("group", "writer"), ("weight", "importance")]
+)
+def test_a_misspelt_column_of_a_role_gets_a_warning(role, column):
+    model = mes.Ensemble(columns(), costs=COSTS, data={"label": "truth", role: column}).fit(KNOWN)
+    misspelt = {column[:-1] if name == column else name: values for name, values in NEW.items()}
+    with pytest.warns(mes.MesWarning, match=f"no column '{column}'. If '{column[:-1]}' is"):
+        model.update(misspelt)
+    with warnings.catch_warnings(action="error"):
+        model.evaluate({name: values for name, values in NEW.items() if name != column})

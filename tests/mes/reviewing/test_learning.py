@@ -103,7 +103,9 @@ def test_a_stated_error_rate_moves_the_threshold_to_where_a_look_pays():
 
 def test_their_answers_take_the_place_of_a_stated_rate():
     outputs, y, said, _ = KNOWN
-    assert regret(engine(costs=costs(2, reviewer_error=0.9)).fit(outputs, y, reviewer=said), 2) < 1.03
+    with pytest.warns(mes.MesWarning, match="reviewer_error is not used"):
+        fitted = engine(costs=costs(2, reviewer_error=0.9)).fit(outputs, y, reviewer=said)
+    assert regret(fitted, 2) < 1.03
 
 
 def test_bad_answers_of_the_reviewer():
