@@ -142,8 +142,19 @@ class Belief:
         return dataclasses.replace(self, operator=operator)
 
     def take(self, rows: Ints) -> Self:
-        taken = {name: getattr(self, name).take(rows, axis=-1) for name in self._arrays}
-        return dataclasses.replace(self, **taken, context=self.context and self.context.take(rows))
+        return type(self)(
+            winner=self.winner.take(rows),
+            a=self.a.take(rows),
+            b=self.b.take(rows),
+            evidence=self.evidence.take(rows),
+            support=self.support.take(rows, axis=-1),
+            raw=self.raw.take(rows, axis=-1),
+            operator=self.operator,
+            least_margin=self.least_margin,
+            losses=self.losses,
+            exists=None if self.exists is None else self.exists.take(rows, axis=-1),
+            context=self.context and self.context.take(rows),
+        )
 
     @property
     def _arrays(self) -> tuple[str, ...]:

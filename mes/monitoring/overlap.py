@@ -49,4 +49,5 @@ def overlaps(learned: LearnedRows, scored: LearnedRows) -> bool:
     # Rows that were one of a kind, wherever they stand now. By Good and Turing, a new row equals one of
     # them about as often as a learned row has exactly one twin.
     by_chance = 2 * ((counts == 2).sum() + 1) / count * len(scored["contents"])
-    return bool(np.isin(contents[counts == 1], scored["contents"]).sum() > 2 * by_chance + _BEYOND_CHANCE)
+    again = np.intersect1d(contents[counts == 1], scored["contents"])
+    return bool(len(again) > 2 * by_chance + _BEYOND_CHANCE)

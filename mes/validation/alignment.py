@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from mes.errors import warn
 
 
@@ -20,7 +22,8 @@ def _indexes(name: str, value: Any) -> Iterator[tuple[str, Any]]:
 def check_alignment(parts: Mapping[str, Any]) -> None:
     """Warn where two pandas objects among `parts` hold the same index in different orders."""
     distinct: list[tuple[str, Any]] = []
-    for name, index in (found for key, part in parts.items() for found in _indexes(key, part)):
+    given = [(key, part) for key, part in parts.items() if part is not None and type(part) is not np.ndarray]
+    for name, index in (found for key, part in given for found in _indexes(key, part)):
         if any(index.equals(known) for _, known in distinct):
             continue
         for other, known in distinct:
