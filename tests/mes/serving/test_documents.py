@@ -26,7 +26,9 @@ def parse(replies):
 
 
 @pytest.mark.parametrize(
-    "b", [EXPERTS["b"], {"column": "reply"}, {"callable": parse, "features": "reply"}], ids=str
+    "b",
+    [EXPERTS["b"], {"column": "reply"}, {"callable": parse, "features": "reply"}],
+    ids=["columns", "json", "function"],
 )
 def test_documents_from_the_request_to_the_update(cli, b):
     model, week = (
