@@ -121,3 +121,14 @@ def test_drift_is_measured_against_the_last_period():
     with warnings.catch_warnings(action="ignore"):
         assert not engine.estimate(outputs(period(3000, 0.6, 5))).drift
         assert engine.estimate(outputs(period(3000, 0.1, 5))).drift
+
+
+def test_an_update_on_many_rows_compares_its_recipes_on_a_sample_and_still_forgets():
+    old, new = period(6000, 0.3, 0), period(6000, 0.3, 1)
+    old["b"], old["c"] = old["truth"], np.roll(old["c"], 1)  # `b` was perfect, and `c` guessed
+    fresh = mes.Engine(costs=COSTS).fit(outputs(old), old["truth"]).update(outputs(new), new["truth"])
+    refitted = mes.Engine(costs=COSTS).fit(outputs(new), new["truth"])
+    later = period(10_000, 0.3, 2)
+    costs = [engine.evaluate(outputs(later), later["truth"]).excess_cost for engine in (fresh, refitted)]
+    assert "each older row now has a weight of 0.05" in fresh.summary()["update"]
+    assert costs[0] < 1.15 * costs[1]

@@ -140,3 +140,21 @@ def test_the_report_has_the_terminals_steps(soft, cli, labelled):
     in_the_terminal = shown.partition("What to do next")[2].partition("\n\n")[0].replace("`", "").split()
     assert "mes" in on_the_page
     assert on_the_page == [word for word in in_the_terminal if word not in ("-", "•")]
+
+
+WORSE = {"column": "language", "kinds": {"sw": {"clearly_worse": True, "accepted_error": 0.3}}}
+
+
+@pytest.mark.parametrize(
+    ("changes", "subject", "words"),
+    [
+        ({"by": WORSE, "traits": Traits(reject="guarantee")}, SPEC, "`per: language`"),
+        ({"by": WORSE, "traits": Traits(reject="guarantee")}, InPython(), "the guarantee's `per`"),
+        ({"by": WORSE}, InPython(), "“language” as `context`"),
+        ({"zero_reject_accuracy": 0.7}, InPython(), "`mes.compare`"),
+        ({"traits": Traits(guard=True)}, InPython(), "as `foreign`"),
+        ({"foreign": {"far": 0.4}}, InPython(), 'foreign="auto"'),
+    ],
+)
+def test_a_step_is_worded_for_where_it_is_taken(good, changes, subject, words):
+    assert words in advice(replace(good, **changes), subject).split(" | ")[0]
