@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-pretrained lint docs bench reference
+.PHONY: demo test test-pairs test-pretrained lint docs bench reference
 
 demo: .venv/.installed
 	$(BIN)/mes evaluate configs/digits.yaml
@@ -10,6 +10,10 @@ demo: .venv/.installed
 # The tests run in one process a core, so BLAS gets one thread in each.
 test: lint
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto
+
+# `make test` takes a quarter of the pairs of features, to stay well under ten minutes. These are the rest.
+test-pairs: .venv/.developing
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto -m exhaustive tests/mes/life_cycle
 
 # These need PyTorch and download about 500 MB of models, so they have an environment of their own.
 test-pretrained: .venv-pretrained/.installed

@@ -102,7 +102,11 @@ class Life:
                 assert facade.model.decide(log).to_records() == expected
 
 
-@pytest.mark.parametrize("pair", [pair for pair in PAIRS if pair not in REFUSED], ids="+".join)
+WORKING = [pair for pair in PAIRS if pair not in REFUSED]
+CASES = [pytest.param(pair, marks=[pytest.mark.exhaustive] * bool(at % 4)) for at, pair in enumerate(WORKING)]
+
+
+@pytest.mark.parametrize("pair", CASES, ids="+".join)
 def test_a_pair_keeps_its_word_through_its_life(pair, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)  # for a cache
     life = Life(pair, tmp_path)
