@@ -126,3 +126,12 @@ def test_the_commands(cli):
 
     Path("leak.yaml").write_text(spec % (", context: truth", "vote_*"))
     assert "line 1: data.context: 'truth' holds the answer" in cli("check", "leak.yaml").err
+
+
+@pytest.mark.parametrize(("rows", "is_certified"), [(43, False), (44, True)])
+def test_the_kinds_share_the_guarantees_risk(rows, is_certified):
+    """At 10% errors, n rows are all right with the chance 0.9ⁿ. That is below 5% / 5 kinds from n = 44."""
+    truth, context = np.arange(5 * rows) % 2, {"desk": np.arange(5).repeat(rows)}
+    engine = mes.Engine(combiner="majority", reject={"rule": "guarantee", "max_error": 0.1, "per": "desk"})
+    decision = engine.fit(truth[:, None], truth, context=context).decide(truth[:, None], context=context)
+    assert (decision.rejected != is_certified).all()
